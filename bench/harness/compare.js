@@ -1,0 +1,113 @@
+// An area's file exports `cases({ file })`, which returns a list of:
+//
+//   name        what is measured
+//   prepare()   returns a function for `latchwork` and one for each of `peers`; all do the same work
+//   peers       names of the other contenders
+//   operations  how many operations one call performs
+//   digest      reduces a call's result to what must be equal among the contenders
+//   headline    whether `npm start` shows it
+//   simd        whether the SIMD level matters
+//   nativeOnly  whether the fallback sits it out
+//   selfTimed   whether a call resolves with { result, elapsedMs, longestWaitMs } by itself
+
+import { fork } from 'node:child_process';
+import { backend } from 'latchwork';
+
+class Runner {
+  constructor(area, file, env) {
+    this.child = fork(new URL('./runner.js', import.meta.url), [area, file], {
+      env: { ...process.env, ...env },
+    });
+    this.ready = this.reply();
+  }
+
+  reply() {
+    return new Promise((resolve, reject) => {
+      const onExit = () => reject(new Error('A benchmark process failed'));
+      this.child.once('exit', onExit).once('message', (message) => {
+        this.child.off('exit', onExit);
+        resolve(message);
+      });
+    });
+  }
+
+  ask(request) {
+    this.child.send(request);
+    return this.reply();
+  }
+
+  stop() {
+    if (this.child.connected) this.child.disconnect();
+  }
+}
+
+function median(numbers) {
+  return numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+}
+
+function sidesOf(description, runners, withPeers) {
+  const sides = [{ label: 'native', runner: runners.native, name: 'latchwork' }];
+  if (description.simd && runners.avx2) {
+    sides.push({ label: 'avx2', runner: runners.avx2, name: 'latchwork' });
+  }
+  if (!description.nativeOnly) {
+    sides.push({ label: 'fallback', runner: runners.fallback, name: 'latchwork' });
+  }
+  for (const name of (withPeers && description.peers) || []) {
+    sides.push({ label: name, runner: runners.peers, name });
+  }
+  return sides;
+}
+
+/** Checks that all sides agree, then times them in turns, so that drift touches each alike. */
+async function compareCase(index, title, sides, { rounds, seconds }) {
+  const results = new Set();
+  for (const { runner, name } of sides)
+    results.add(await runner.ask({ command: 'check', index, name }));
+  if (results.size > 1) throw new Error(`The results of "${title}" differ`);
+
+  const samples = sides.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [side, { runner, name }] of sides.entries()) {
+      samples[side].push(await runner.ask({ command: 'time', index, name, seconds }));
+    }
+  }
+  const row = { ns: {} };
+  for (const [side, { label }] of sides.entries()) {
+    row.ns[label] = median(samples[side].map(({ ns }) => ns));
+    if (samples[side][0].longestWaitMs !== undefined) {
+      row.longestWaitMs ??= {};
+      row.longestWaitMs[label] = Math.max(...samples[side].map((each) => each.longestWaitMs));
+    }
+  }
+  return row;
+}
+
+/** Returns a row for each case of `area` that `select` accepts. */
+export async function compareArea(area, { file, select, full }) {
+  const native = { LATCHWORK_BACKEND: 'native' };
+  const runners = {
+    native: new Runner(area, file, native),
+    fallback: new Runner(area, file, { LATCHWORK_BACKEND: 'fallback' }),
+  };
+  if (full) runners.peers = new Runner(area, file, native);
+  if (full && backend.simd === 'avx512') {
+    runners.avx2 = new Runner(area, file, { ...native, LATCHWORK_SIMD: 'avx2' });
+  }
+  try {
+    await Promise.all(Object.values(runners).map((runner) => runner.ready));
+    const { cases } = await runners.native.ask({ command: 'list' });
+    const effort = full ? { rounds: 5, seconds: 0.05 } : { rounds: 3, seconds: 0.05 };
+    const rows = [];
+    for (const [index, description] of cases.entries()) {
+      if (!select(description)) continue;
+      const { name } = description;
+      process.stderr.write(`  measuring ${area}: ${name}\n`);
+      const sides = sidesOf(description, runners, full);
+      rows.push({ area, name, ...(await compareCase(index, name, sides, effort)) });
+    }
+    return rows;
+  } finally {
+    for (const runner of Object.values(runners)) runner.stop();
+  }
+}

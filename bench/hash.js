@@ -1,0 +1,100 @@
+import adler from 'adler-32';
+import fnvPlus from 'fnv-plus';
+import { createCRC32 } from 'hash-wasm';
+import { adler32, crc32c, fnv1a32, fnv1a32Batch, fnv1a64 } from 'latchwork';
+import { MiB, randomBytes, readHead, sizeName } from './harness/inputs.js';
+
+function imulLoop(bytes, start, end) {
+  let hash = 0x811c9dc5 | 0;
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193);
+  return hash >>> 0;
+}
+
+function hex64(hash) {
+  return typeof hash === 'string' ? hash : hash.toString(16).padStart(16, '0');
+}
+
+function stringCases(chars, count) {
+  const keys = Array.from({ length: count }, (_, index) =>
+    Buffer.alloc(chars, `${index}:user/`).toString('latin1'),
+  );
+  return [
+    {
+      name: `FNV-1a 32, string of ${chars}`,
+      operations: count,
+      peers: ['fnv-plus'],
+      prepare: () => ({
+        latchwork: () => keys.reduce((sum, key) => sum ^ fnv1a32(key), 0),
+        'fnv-plus': () => keys.reduce((sum, key) => sum ^ fnvPlus.fast1a32utf(key), 0),
+      }),
+    },
+    {
+      name: `FNV-1a 64, string of ${chars}`,
+      operations: count,
+      peers: ['fnv-plus'],
+      digest: (hashes) => hashes.map(hex64),
+      prepare: () => ({
+        latchwork: () => keys.map((key) => fnv1a64(key)),
+        'fnv-plus': () => keys.map((key) => fnvPlus.fast1a64utf(key)),
+      }),
+    },
+  ];
+}
+
+export function cases({ file }) {
+  const bytes = readHead(file, MiB);
+  const size = sizeName(bytes.length);
+  const bulk = { headline: true, simd: true };
+  return [
+    {
+      ...bulk,
+      name: `FNV-1a 32, ${size}`,
+      peers: ['Math.imul loop'],
+      prepare: () => ({
+        latchwork: () => fnv1a32(bytes),
+        'Math.imul loop': () => imulLoop(bytes, 0, bytes.length),
+      }),
+    },
+    { ...bulk, name: `FNV-1a 64, ${size}`, prepare: () => ({ latchwork: () => fnv1a64(bytes) }) },
+    {
+      ...bulk,
+      name: `Adler-32, ${size}`,
+      peers: ['adler-32'],
+      prepare: () => ({
+        latchwork: () => adler32(bytes),
+        'adler-32': () => adler.buf(bytes) >>> 0,
+      }),
+    },
+    {
+      ...bulk,
+      name: `CRC-32C, ${size}`,
+      peers: ['hash-wasm'],
+      async prepare() {
+        const wasm = await createCRC32(0x82f63b78);
+        return {
+          latchwork: () => crc32c(bytes),
+          'hash-wasm': () => Number.parseInt(wasm.init().update(bytes).digest(), 16),
+        };
+      },
+    },
+    {
+      name: 'FNV-1a 32 batch, a 16-byte key',
+      operations: 4096,
+      peers: ['Math.imul loop'],
+      prepare() {
+        const keys = randomBytes(16 * 4096);
+        return {
+          latchwork: () => fnv1a32Batch({ bytes: keys, keyLength: 16 }),
+          'Math.imul loop'() {
+            const hashes = new Uint32Array(4096);
+            for (let key = 0; key < 4096; key++)
+              hashes[key] = imulLoop(keys, 16 * key, 16 * key + 16);
+            return hashes;
+          },
+        };
+      },
+    },
+    ...stringCases(16, 200),
+    ...stringCases(1024, 20),
+  ];
+}

@@ -1,0 +1,50 @@
+import { clearBytes, copyBytes, equalBytes, swapBytes } from 'latchwork';
+import { KiB, readHead, sharedCopy, sizeName } from './harness/inputs.js';
+
+export function cases({ file }) {
+  const bytes = readHead(file, 64 * KiB);
+  const size = sizeName(bytes.length);
+  return [
+    {
+      name: `Copy ${size}, shared and unaligned`,
+      headline: true,
+      peers: ['set'],
+      prepare() {
+        const source = sharedCopy(bytes).subarray(1);
+        const target = sharedCopy(bytes);
+        return {
+          latchwork: () => copyBytes(source, target) ?? target,
+          set: () => target.set(source) ?? target,
+        };
+      },
+    },
+    {
+      name: `Clear ${size}, shared`,
+      headline: true,
+      peers: ['fill'],
+      prepare() {
+        const target = sharedCopy(bytes);
+        return { latchwork: () => clearBytes(target) ?? target, fill: () => target.fill(0) };
+      },
+    },
+    {
+      name: `Swap ${size}`,
+      headline: true,
+      prepare() {
+        const [left, right] = [bytes.slice(), bytes.toReversed()];
+        return { latchwork: () => swapBytes(left, right) ?? left };
+      },
+    },
+    {
+      name: `Compare ${size}`,
+      peers: ['Buffer.compare'],
+      prepare() {
+        const copy = bytes.slice();
+        return {
+          latchwork: () => equalBytes(bytes, copy),
+          'Buffer.compare': () => Buffer.compare(bytes, copy) === 0,
+        };
+      },
+    },
+  ];
+}

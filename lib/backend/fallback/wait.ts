@@ -1,0 +1,67 @@
+import { SLEEPERS, WATCHED } from '../lock-word.js';
+
+const WAITER_FLAGS = SLEEPERS | WATCHED;
+/** Looks at a busy lock before a mutex sleeps, or a spin lock gives the core away. */
+const MUTEX_SPINS = 10;
+const SPIN_LOCK_SPINS = 1000;
+/** JavaScript cannot yield its core, so a spin lock takes the shortest of naps instead. */
+const NAP_MS = 0.01;
+
+function tryLock(words: Int32Array, index: number, bits: number): boolean {
+  for (let state = Atomics.load(words, index); (state & ~WAITER_FLAGS) === 0; ) {
+    const seen = Atomics.compareExchange(words, index, state, state | bits);
+    if (seen === state) return true;
+    state = seen;
+  }
+  return false;
+}
+
+function spin(words: Int32Array, index: number, owner: number, spins: number): boolean {
+  for (let turn = 0; turn < spins; turn++) {
+    if (tryLock(words, index, owner)) return true;
+  }
+  return false;
+}
+
+/** Follows the protocol of lockMutex in native/sync/mutex.cpp. */
+export function lockMutex(
+  words: Int32Array,
+  index: number,
+  owner: number,
+  timeoutMs: number,
+): boolean {
+  if (spin(words, index, owner, MUTEX_SPINS)) return true;
+  const deadline = performance.now() + timeoutMs;
+  for (let bits = owner; !tryLock(words, index, bits); ) {
+    const state = Atomics.load(words, index);
+    if ((state & ~WAITER_FLAGS) === 0) continue;
+    if (Atomics.compareExchange(words, index, state, state | SLEEPERS) !== state) continue;
+    const remainingMs = deadline - performance.now();
+    if (remainingMs <= 0) return false;
+    Atomics.wait(words, index, state | SLEEPERS, remainingMs);
+    bits = owner | SLEEPERS;
+  }
+  return true;
+}
+
+export function lockSpinLock(
+  words: Int32Array,
+  index: number,
+  owner: number,
+  timeoutMs: number,
+): boolean {
+  const deadline = performance.now() + timeoutMs;
+  while (!spin(words, index, owner, SPIN_LOCK_SPINS)) {
+    if (performance.now() >= deadline) return false;
+    Atomics.wait(words, index, Atomics.load(words, index), NAP_MS);
+  }
+  return true;
+}
+
+export function sleep(words: Int32Array, index: number, expected: number, timeoutMs: number): void {
+  Atomics.wait(words, index, expected, timeoutMs);
+}
+
+export function wake(words: Int32Array, index: number, count: number): void {
+  Atomics.notify(words, index, count);
+}

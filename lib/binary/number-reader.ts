@@ -1,0 +1,169 @@
+import { decode32, decode64 } from '../backend/fallback/leb128-value.js';
+import { checkInteger, checkObject } from '../core/arguments.js';
+import { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } from '../core/halves.js';
+import { type ByteSource, viewBytes } from '../core/views.js';
+import { checkEndian, type Endian } from './endian.js';
+import { badInput, badVarint, truncated } from './input-errors.js';
+import { decodeVlq } from './vlq.js';
+import { decodeZigzag } from './zigzag.js';
+
+export interface BinaryReaderOptions {
+  /** The order of fixed-size numbers. Default 'little'. */
+  endian?: Endian | undefined;
+}
+
+/** The position of a `BinaryReader`, and its reads of up to 64 bits. */
+export class NumberReader {
+  readonly endian: Endian;
+  /** @internal Its length is read afresh each time, as it can be detached or resized. */
+  protected readonly bytes: Uint8Array;
+  /** @internal */
+  protected at = 0;
+
+  constructor(bytes: ByteSource, options?: BinaryReaderOptions) {
+    this.bytes = viewBytes('bytes', bytes);
+    this.endian =
+      options === undefined ? 'little' : checkEndian(checkObject('options', options).endian);
+  }
+
+  /** The offset of the next read. Set it to seek. */
+  get position(): number {
+    return this.at;
+  }
+
+  set position(offset: number) {
+    this.at = checkInteger('position', offset, 0, this.bytes.length);
+  }
+
+  get remaining(): number {
+    return Math.max(0, this.bytes.length - this.at);
+  }
+
+  readUint8(): number {
+    return this.bytes[this.take(1)];
+  }
+
+  readInt8(): number {
+    return (this.readUint8() << 24) >> 24;
+  }
+
+  readUint16(): number {
+    const at = this.take(2);
+    const bytes = this.bytes;
+    return this.endian === 'little'
+      ? bytes[at] | (bytes[at + 1] << 8)
+      : (bytes[at] << 8) | bytes[at + 1];
+  }
+
+  readInt16(): number {
+    return (this.readUint16() << 16) >> 16;
+  }
+
+  readUint32(): number {
+    return this.readInt32() >>> 0;
+  }
+
+  readInt32(): number {
+    return this.wordAt(this.take(4), this.endian);
+  }
+
+  readUint64(): bigint {
+    this.#readHalves();
+    return asUint64[0];
+  }
+
+  readInt64(): bigint {
+    this.#readHalves();
+    return asInt64[0];
+  }
+
+  readFloat32(): number {
+    halves[0] = this.readInt32();
+    return asFloat32[0];
+  }
+
+  readFloat64(): number {
+    this.#readHalves();
+    return asFloat64[0];
+  }
+
+  /** One byte. Anything but 0 or 1 is `ERR_CORRUPT`. */
+  readBoolean(): boolean {
+    const byte = this.readUint8();
+    if (byte <= 1) return byte === 1;
+    throw badInput('ERR_CORRUPT', 'The boolean', --this.at, `is ${byte}, not 0 or 1`);
+  }
+
+  readUleb32(): number {
+    const { bytes, at } = this;
+    if (at < bytes.length && bytes[at] < 0x80) {
+      this.at = at + 1;
+      return bytes[at];
+    }
+    this.#moveTo(decode32(bytes, at, false, halves, 0), 32);
+    return halves[0] >>> 0;
+  }
+
+  readSleb32(): number {
+    this.#moveTo(decode32(this.bytes, this.at, true, halves, 0), 32);
+    return halves[0];
+  }
+
+  readUleb64(): bigint {
+    this.#moveTo(decode64(this.bytes, this.at, false, halves, 0), 64);
+    return asUint64[0];
+  }
+
+  readSleb64(): bigint {
+    this.#moveTo(decode64(this.bytes, this.at, true, halves, 0), 64);
+    return asInt64[0];
+  }
+
+  /** Zigzag in unsigned LEB128, which is protobuf's sint32. */
+  readZigzag32(): number {
+    return decodeZigzag(this.readUleb32());
+  }
+
+  readZigzag64(): bigint {
+    return decodeZigzag(this.readUleb64());
+  }
+
+  /** An unsigned big-endian 7-bit integer, as in VCDIFF and MIDI. */
+  readVlq32(): number {
+    this.#moveTo(decodeVlq(this.bytes, this.at, 32), 32);
+    return halves[LOW] >>> 0;
+  }
+
+  readVlq64(): bigint {
+    this.#moveTo(decodeVlq(this.bytes, this.at, 64), 64);
+    return asUint64[0];
+  }
+
+  /** @internal Moves past `count` bytes, and returns where they start. */
+  protected take(count: number): number {
+    const at = this.at;
+    if (at + count > this.bytes.length) throw truncated(`The ${count}-byte value`, at);
+    this.at = at + count;
+    return at;
+  }
+
+  /** @internal */
+  protected wordAt(at: number, endian: Endian): number {
+    const bytes = this.bytes;
+    return endian === 'little'
+      ? bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)
+      : (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+  }
+
+  #readHalves(): void {
+    const at = this.take(8);
+    const endian = this.endian;
+    halves[endian === 'little' ? LOW : HIGH] = this.wordAt(at, endian);
+    halves[endian === 'little' ? HIGH : LOW] = this.wordAt(at + 4, endian);
+  }
+
+  #moveTo(end: number, bits: 32 | 64): void {
+    if (end < 0) throw badVarint(this.bytes, this.at, bits);
+    this.at = end;
+  }
+}

@@ -1,0 +1,167 @@
+import { encode32, encode64, length32, length64 } from '../backend/fallback/leb128-value.js';
+import {
+  checkBigInt,
+  checkBoolean,
+  checkInt32,
+  checkInt64,
+  checkInteger,
+  checkNumber,
+  checkUint32,
+  checkUint64,
+} from '../core/arguments.js';
+import { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } from '../core/halves.js';
+import type { Endian } from './endian.js';
+import { Output } from './output.js';
+import { encodeVlq } from './vlq.js';
+import { encodeZigzag } from './zigzag.js';
+
+/** The writes of a `BinaryWriter` that take up to 64 bits. */
+export class NumberWriter extends Output {
+  writeUint8(value: number): this {
+    return this.#put8(checkInteger('value', value, 0, 0xff));
+  }
+
+  writeInt8(value: number): this {
+    return this.#put8(checkInteger('value', value, -0x80, 0x7f));
+  }
+
+  writeUint16(value: number): this {
+    return this.#put16(checkInteger('value', value, 0, 0xffff));
+  }
+
+  writeInt16(value: number): this {
+    return this.#put16(checkInteger('value', value, -0x8000, 0x7fff));
+  }
+
+  writeUint32(value: number): this {
+    this.putWord(checkUint32('value', value) | 0, this.claim(4), this.endian);
+    return this;
+  }
+
+  writeInt32(value: number): this {
+    this.putWord(checkInt32('value', value), this.claim(4), this.endian);
+    return this;
+  }
+
+  writeUint64(value: bigint): this {
+    asUint64[0] = checkUint64('value', value);
+    return this.#put64(halves[LOW], halves[HIGH]);
+  }
+
+  writeInt64(value: bigint): this {
+    asInt64[0] = checkInt64('value', value);
+    return this.#put64(halves[LOW], halves[HIGH]);
+  }
+
+  /** Rounds to the nearest 32-bit float. */
+  writeFloat32(value: number): this {
+    asFloat32[0] = checkNumber('value', value);
+    this.putWord(halves[0], this.claim(4), this.endian);
+    return this;
+  }
+
+  writeFloat64(value: number): this {
+    asFloat64[0] = checkNumber('value', value);
+    return this.#put64(halves[LOW], halves[HIGH]);
+  }
+
+  writeBoolean(value: boolean): this {
+    return this.#put8(checkBoolean('value', value) ? 1 : 0);
+  }
+
+  writeUleb32(value: number): this {
+    return this.#putLeb32(checkUint32('value', value) | 0, false);
+  }
+
+  writeSleb32(value: number): this {
+    return this.#putLeb32(checkInt32('value', value), true);
+  }
+
+  writeUleb64(value: bigint): this {
+    asUint64[0] = checkUint64('value', value);
+    return this.#putLeb64(halves[LOW], halves[HIGH], false);
+  }
+
+  writeSleb64(value: bigint): this {
+    asInt64[0] = checkInt64('value', value);
+    return this.#putLeb64(halves[LOW], halves[HIGH], true);
+  }
+
+  /** Zigzag in unsigned LEB128, which is protobuf's sint32. */
+  writeZigzag32(value: number): this {
+    return this.writeUleb32(encodeZigzag(checkNumber('value', value)));
+  }
+
+  writeZigzag64(value: bigint): this {
+    return this.writeUleb64(encodeZigzag(checkBigInt('value', value)));
+  }
+
+  /** An unsigned big-endian 7-bit integer, as in VCDIFF and MIDI. */
+  writeVlq32(value: number): this {
+    return this.#putVlq(checkUint32('value', value) | 0, 0);
+  }
+
+  writeVlq64(value: bigint): this {
+    asUint64[0] = checkUint64('value', value);
+    return this.#putVlq(halves[LOW], halves[HIGH]);
+  }
+
+  /** @internal */
+  protected putWord(word: number, at: number, endian: Endian): void {
+    const bytes = this.bytes;
+    if (endian === 'little') {
+      bytes[at] = word;
+      bytes[at + 1] = word >> 8;
+      bytes[at + 2] = word >> 16;
+      bytes[at + 3] = word >> 24;
+    } else {
+      bytes[at] = word >> 24;
+      bytes[at + 1] = word >> 16;
+      bytes[at + 2] = word >> 8;
+      bytes[at + 3] = word;
+    }
+  }
+
+  #put8(value: number): this {
+    const at = this.claim(1);
+    this.bytes[at] = value;
+    return this;
+  }
+
+  #put16(value: number): this {
+    const at = this.claim(2);
+    const little = this.endian === 'little';
+    this.bytes[at] = little ? value : value >> 8;
+    this.bytes[at + 1] = little ? value >> 8 : value;
+    return this;
+  }
+
+  #put64(low: number, high: number): this {
+    const at = this.claim(8);
+    const endian = this.endian;
+    this.putWord(endian === 'little' ? low : high, at, endian);
+    this.putWord(endian === 'little' ? high : low, at + 4, endian);
+    return this;
+  }
+
+  #putLeb32(value: number, signed: boolean): this {
+    const length = length32(value, signed);
+    const at = this.claim(length);
+    encode32(value, signed, length, this.bytes, at);
+    return this;
+  }
+
+  #putLeb64(low: number, high: number, signed: boolean): this {
+    const length = length64(low, high, signed);
+    const at = this.claim(length);
+    encode64(low, high, signed, length, this.bytes, at);
+    return this;
+  }
+
+  #putVlq(low: number, high: number): this {
+    const length = length64(low, high, false);
+    const at = this.claim(length);
+    encodeVlq(low, high, length, this.bytes, at);
+    return this;
+  }
+}

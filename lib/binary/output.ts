@@ -1,0 +1,129 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+import { checkObject, wrongType } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import { type ByteSource, copyOf, viewBytes } from '../core/views.js';
+import type { CachingBufferManager, Rental } from '../memory/index.js';
+import { checkEndian, type Endian } from './endian.js';
+
+export interface BinaryWriterOptions {
+  /** The order of fixed-size numbers. Default 'little'. */
+  endian?: Endian | undefined;
+  /** Writes into this memory and never grows. */
+  buffer?: ByteSource | undefined;
+  /** Rents its memory here. Dispose the writer to give it back. */
+  pool?: CachingBufferManager | undefined;
+}
+
+const MAX_OUTPUT_BYTES = 2 ** 31 - 1;
+/** The largest array that V8 keeps inside its heap, where it is far cheaper to allocate. */
+const FIRST_CAPACITY = 64;
+const SECOND_CAPACITY = 1024;
+const NOTHING = new Uint8Array(0);
+
+/** The memory of a `BinaryWriter`: growing, pooled or fixed. */
+export class Output {
+  readonly endian: Endian;
+  /** @internal */
+  protected bytes: Uint8Array;
+  /** @internal */
+  protected at = 0;
+  readonly #fixed: boolean;
+  readonly #pool: CachingBufferManager | undefined;
+  #rental: Rental | undefined;
+  #disposed = false;
+
+  constructor(options: BinaryWriterOptions = {}) {
+    const { endian, buffer, pool } = checkObject('options', options);
+    if (pool !== undefined) {
+      if (typeof pool?.rent !== 'function')
+        throw wrongType('options.pool', 'a CachingBufferManager', pool);
+      if (buffer !== undefined)
+        throw new TypeError('Give options.buffer or options.pool, not both');
+    }
+    this.endian = checkEndian(endian);
+    this.#fixed = buffer !== undefined;
+    this.#pool = pool;
+    if (buffer !== undefined) this.bytes = viewBytes('options.buffer', buffer);
+    else this.bytes = pool === undefined ? new Uint8Array(FIRST_CAPACITY) : NOTHING;
+  }
+
+  /** How many bytes have been written. */
+  get position(): number {
+    return this.at;
+  }
+
+  /** A copy of what has been written, with a buffer of its own. */
+  toBytes(): Uint8Array<ArrayBuffer> {
+    this.#checkUsable();
+    return copyOf(this.bytes, 0, this.at);
+  }
+
+  /** What has been written, without a copy. Valid until the next write, reset or disposal. */
+  view(): Uint8Array {
+    this.#checkUsable();
+    return this.bytes.subarray(0, this.at);
+  }
+
+  /** Starts again in the same memory. */
+  reset(): this {
+    this.at = 0;
+    return this;
+  }
+
+  /** Gives pooled memory back. Later use is `ERR_DISPOSED`. */
+  dispose(): void {
+    this.#disposed = true;
+    this.bytes = NOTHING;
+    this.at = 0;
+    this.#rental?.release();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+
+  /** @internal Moves past `count` new bytes, and returns where they start. May replace `bytes`. */
+  protected claim(count: number): number {
+    const at = this.at;
+    if (at + count > this.bytes.length) this.#grow(at + count);
+    this.at = at + count;
+    return at;
+  }
+
+  #checkUsable(): void {
+    if (this.#disposed) throw new LatchworkError('ERR_DISPOSED', 'The writer was disposed');
+    if (this.at > this.bytes.length) {
+      throw new LatchworkError('ERR_DISPOSED', "The writer's memory was transferred or shrunk");
+    }
+  }
+
+  #grow(needed: number): void {
+    this.#checkUsable();
+    const limit = this.#fixed ? this.bytes.length : MAX_OUTPUT_BYTES;
+    if (needed > limit) {
+      throw new LatchworkError(
+        'ERR_LIMIT',
+        `${needed - this.at} bytes at offset ${this.at} exceed the writer's ${limit}`,
+        { offset: this.at },
+      );
+    }
+    const doubled = Math.min(limit, Math.max(needed, 2 * this.bytes.length));
+    const rental = this.#pool && rentRoom(this.#pool, needed, doubled);
+    const bytes = rental?.bytes ?? new Uint8Array(Math.max(doubled, SECOND_CAPACITY));
+    if (this.at > 0) bytes.set(this.bytes);
+    this.#rental?.release();
+    this.#rental = rental;
+    this.bytes = bytes;
+  }
+}
+
+/** A pool that refuses the generous size may still have the needed one. */
+function rentRoom(pool: CachingBufferManager, needed: number, generous: number): Rental {
+  try {
+    return pool.rent(generous);
+  } catch (error) {
+    if (needed === generous) throw error;
+    return pool.rent(needed);
+  }
+}

@@ -1,0 +1,217 @@
+import { kernels } from '../backend/index.js';
+import { checkFunction, checkInteger } from '../core/arguments.js';
+import { type ErrorCode, LatchworkError } from '../core/errors.js';
+import { copyOf } from '../core/views.js';
+import { decodeBigInt, decodeBigLeb128, MAX_BIGINT_BYTES } from './bigint.js';
+import type { Codec } from './codec.js';
+import { formatDecimal } from './decimal.js';
+import { convertEndian, elementBytes, type NumericArray } from './endian.js';
+import {
+  type BigIntOptions,
+  type Format,
+  type FramingOptions,
+  findNul,
+  formatOf,
+  type TextOptions,
+  unitBytes,
+} from './framing.js';
+import { badInput, truncated } from './input-errors.js';
+import {
+  checkLeb128Type,
+  decodeInto,
+  type Leb128Arrays,
+  type Leb128Type,
+  newLeb128Array,
+} from './leb128.js';
+import { NumberReader } from './number-reader.js';
+import { MAX_NUMBER_TEXT_CHARS, parseBigInt, parseNumber } from './number-text.js';
+import { asBuffer, decodeShortAscii, decodeText, MAX_STRING_BYTES } from './text.js';
+
+function checkCount(name: string, count: number): number {
+  return checkInteger(name, count, 0, Number.MAX_SAFE_INTEGER);
+}
+
+/**
+ * Reads values from bytes in memory. Bad input throws a `LatchworkError` with an `offset`
+ * (`ERR_TRUNCATED`, `ERR_OVERFLOW`, `ERR_CORRUPT` or `ERR_LIMIT`) and leaves the position unchanged.
+ */
+export class BinaryReader extends NumberReader {
+  #buffer: Buffer | undefined;
+  /** Where the payload of the last frame ends. */
+  #frameEnd = 0;
+
+  skip(length: number): void {
+    this.take(checkCount('length', length));
+  }
+
+  /** A copy of the next `length` bytes, with a buffer of its own. */
+  readBytes(length: number): Uint8Array<ArrayBuffer> {
+    return copyOf(this.bytes, this.take(checkCount('length', length)), this.at);
+  }
+
+  /** The next `length` bytes, without a copy. */
+  readView(length: number): Uint8Array {
+    return this.bytes.subarray(this.take(checkCount('length', length)), this.at);
+  }
+
+  /** A copy of bytes whose length the input gives. */
+  readFramedBytes(options?: FramingOptions): Uint8Array<ArrayBuffer> {
+    const start = this.#takeFrame('The block', formatOf(options), Infinity);
+    return copyOf(this.bytes, start, this.#frameEnd);
+  }
+
+  /** By default, UTF-8 behind an unsigned LEB128 byte count. Invalid text is `ERR_CORRUPT`. */
+  readString(options?: TextOptions): string {
+    const format = formatOf(options);
+    const offset = this.at;
+    const start = this.#takeFrame('The string', format, MAX_STRING_BYTES);
+    const end = this.#frameEnd;
+    const { bytes } = this;
+    if (unitBytes(format) === 1) {
+      const ascii = decodeShortAscii(bytes, start, end);
+      if (ascii !== undefined) return ascii;
+    }
+    if (this.#buffer?.length !== bytes.length) this.#buffer = asBuffer(bytes);
+    return (
+      decodeText(this.#buffer, start, end, format.encoding) ??
+      this.#refuse('ERR_CORRUPT', 'The string', offset, `is not valid ${format.encoding}`)
+    );
+  }
+
+  /** A number written as a string, in decimal or exponent form. */
+  readNumberText(options?: TextOptions): number {
+    return this.#parseString(parseNumber, options);
+  }
+
+  /** An integer written as a string of decimal digits. */
+  readBigIntText(options?: TextOptions): bigint {
+    return this.#parseString(parseBigInt, options);
+  }
+
+  /** An integer of any size, as framed bytes in the reader's order. */
+  readBigInt(options?: BigIntOptions): bigint {
+    const format = formatOf(options);
+    const start = this.#takeFrame('The bigint', format, MAX_BIGINT_BYTES);
+    return decodeBigInt(this.bytes.subarray(start, this.#frameEnd), format.signed, this.endian);
+  }
+
+  /** Unsigned LEB128 of any size. */
+  readUlebBigInt(): bigint {
+    return decodeBigLeb128(this.#takeGroups(), false);
+  }
+
+  /** Signed LEB128 of any size. */
+  readSlebBigInt(): bigint {
+    return decodeBigLeb128(this.#takeGroups(), true);
+  }
+
+  /** .NET's 16-byte decimal, as exact text with its trailing zeros, such as '-12.50'. */
+  readDecimal(): string {
+    const at = this.take(16);
+    const word = (offset: number): number => this.wordAt(at + offset, this.endian) >>> 0;
+    return (
+      formatDecimal([word(0), word(4), word(8), word(12)]) ??
+      this.#refuse('ERR_CORRUPT', 'The decimal', at, 'has invalid flags')
+    );
+  }
+
+  /** Fills `into` with fixed-size numbers in the reader's order, and returns it. */
+  readArray<T extends NumericArray>(into: T): T {
+    const target = elementBytes('into', into);
+    kernels.copy(this.readView(target.length), target);
+    convertEndian(target, into.BYTES_PER_ELEMENT, this.endian);
+    return into;
+  }
+
+  /** `count` LEB128 values in bulk. An error's `offset` is that of the bad value. */
+  readLeb128Array<T extends Leb128Type>(type: T, count: number): Leb128Arrays[T] {
+    checkLeb128Type(type);
+    // The input cannot hold more values than bytes, so one more is enough to find the fault.
+    const values = newLeb128Array(type, Math.min(checkCount('count', count), this.remaining + 1));
+    if (values.length > 0) {
+      this.at = decodeInto(this.bytes, Math.min(this.at, this.bytes.length), values);
+    }
+    return values;
+  }
+
+  /** Reads a type of your own. If the codec throws, the position goes back to where it was. */
+  read<T>(codec: Pick<Codec<T>, 'read'>): T {
+    checkFunction('codec.read', codec?.read);
+    const start = this.at;
+    try {
+      return codec.read(this);
+    } catch (error) {
+      this.at = start;
+      throw error;
+    }
+  }
+
+  /**
+   * Runs any reads as one. If the input ends too soon, it returns undefined and consumes nothing.
+   *
+   * @example const id = reader.tryRead((r) => r.readUleb32());
+   */
+  tryRead<T>(read: (reader: BinaryReader) => T): T | undefined {
+    checkFunction('read', read);
+    try {
+      return this.read({ read });
+    } catch (error) {
+      if (error instanceof LatchworkError && error.code === 'ERR_TRUNCATED') return undefined;
+      throw error;
+    }
+  }
+
+  /** Moves past a frame, and returns where its payload starts. */
+  #takeFrame(what: string, format: Format, maxBytes: number): number {
+    const { bytes, at: offset } = this;
+    const length = format.framing === 'leb128' ? this.readUleb32() : this.#frameLength(format);
+    const start = this.at;
+    if (length < 0 || start + length > bytes.length) {
+      this.at = offset;
+      throw truncated(what, offset);
+    }
+    if (length > maxBytes) this.#tooLong(what, offset, maxBytes);
+    this.#frameEnd = start + length;
+    this.at = start + length + (format.framing === 'nul' ? unitBytes(format) : 0);
+    return start;
+  }
+
+  /** Negative if a terminator is missing. */
+  #frameLength(format: Format): number {
+    if (format.framing === 'none') return format.byteLength ?? this.remaining;
+    if (format.framing === 'nul') return findNul(this.bytes, this.at, format) - this.at;
+    return this.wordAt(this.take(4), format.framing === 'uint32le' ? 'little' : 'big') >>> 0;
+  }
+
+  #takeGroups(): Uint8Array {
+    const { bytes, at: start } = this;
+    for (let at = start; at < bytes.length; at++) {
+      if (at - start === MAX_BIGINT_BYTES) this.#tooLong('The bigint', start, MAX_BIGINT_BYTES);
+      if (bytes[at] < 0x80) return this.readView(at + 1 - start);
+    }
+    throw truncated('The bigint', start);
+  }
+
+  #parseString<T>(parse: (text: string) => T | undefined, options: TextOptions | undefined): T {
+    const offset = this.at;
+    const text = this.readString(options);
+    if (text.length > MAX_NUMBER_TEXT_CHARS) {
+      this.#refuse(
+        'ERR_LIMIT',
+        'The number',
+        offset,
+        `exceeds ${MAX_NUMBER_TEXT_CHARS} characters`,
+      );
+    }
+    return parse(text) ?? this.#refuse('ERR_CORRUPT', 'The text', offset, 'is not such a number');
+  }
+
+  #tooLong(what: string, offset: number, maxBytes: number): never {
+    this.#refuse('ERR_LIMIT', what, offset, `exceeds ${maxBytes} bytes`);
+  }
+
+  #refuse(code: ErrorCode, what: string, offset: number, fault: string): never {
+    this.at = offset;
+    throw badInput(code, what, offset, fault);
+  }
+}

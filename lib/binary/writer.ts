@@ -1,0 +1,188 @@
+import { encode32, length32 } from '../backend/fallback/leb128-value.js';
+import { checkFunction, checkString, outOfRange } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import { type ByteSource, viewBytes } from '../core/views.js';
+import { encodeBigInt, encodeBigLeb128 } from './bigint.js';
+import type { Codec } from './codec.js';
+import { parseDecimal } from './decimal.js';
+import { convertEndian, elementBytes, type NumericArray } from './endian.js';
+import {
+  type BigIntOptions,
+  type Format,
+  type FramingOptions,
+  formatOf,
+  type TextOptions,
+  unitBytes,
+} from './framing.js';
+import { encodeInto, type Leb128Arrays, type Leb128Type, measure } from './leb128.js';
+import { formatNumber } from './number-text.js';
+import { NumberWriter } from './number-writer.js';
+import { asBuffer, encodeAscii, encodeText, measureText, SHORT_WRITE_CHARS } from './text.js';
+
+function containsNul(): RangeError {
+  return new RangeError("value must not contain a NUL when options.framing is 'nul'");
+}
+
+/**
+ * Writes what a `BinaryReader` reads. Writes return the writer. A value that its type cannot hold
+ * is a `RangeError`, and a full fixed buffer is `ERR_LIMIT`; either leaves the position unchanged.
+ *
+ * @example new BinaryWriter().writeUleb32(300).writeString('hi').toBytes()
+ */
+export class BinaryWriter extends NumberWriter {
+  #buffer: Buffer | undefined;
+  /** The array that `#buffer` views. */
+  #bufferOf: Uint8Array | undefined;
+
+  /** The bytes as they are, with no length. */
+  writeBytes(value: ByteSource): this {
+    const bytes = viewBytes('value', value);
+    const at = this.claim(bytes.length);
+    if (bytes.length > 0) this.bytes.set(bytes, at);
+    return this;
+  }
+
+  /** The bytes and their length, by default as unsigned LEB128 in front. */
+  writeFramedBytes(value: ByteSource, options?: FramingOptions): this {
+    return this.#putFramed(viewBytes('value', value), formatOf(options));
+  }
+
+  /**
+   * By default, UTF-8 behind an unsigned LEB128 byte count. Text that the encoding or framing
+   * cannot hold is a `RangeError`.
+   */
+  writeString(value: string, options?: TextOptions): this {
+    checkString('value', value);
+    if (options === undefined && this.#putShortAscii(value)) return this;
+    const format = formatOf(options);
+    if (format.framing === 'nul' && value.includes('\0')) throw containsNul();
+    const byteLength = measureText(value, format.encoding);
+    const at = this.#claimFrame(byteLength, format);
+    if (byteLength === 0) return this;
+    if (this.#bufferOf !== this.bytes || this.#buffer?.length !== this.bytes.length) {
+      this.#bufferOf = this.bytes;
+      this.#buffer = asBuffer(this.bytes);
+    }
+    encodeText(value, format.encoding, this.#buffer, at, byteLength);
+    return this;
+  }
+
+  /** A number or a bigint as a string, which reads back exactly. */
+  writeNumberText(value: number | bigint, options?: TextOptions): this {
+    return this.writeString(formatNumber(value), options);
+  }
+
+  /**
+   * An integer of any size, as framed bytes in the writer's order: as few as hold it, or
+   * `options.byteLength`.
+   */
+  writeBigInt(value: bigint, options?: BigIntOptions): this {
+    const format = formatOf(options);
+    return this.#putFramed(
+      encodeBigInt(value, format.signed, this.endian, format.byteLength),
+      format,
+    );
+  }
+
+  /** Unsigned LEB128 of any size. */
+  writeUlebBigInt(value: bigint): this {
+    return this.writeBytes(encodeBigLeb128(value, false));
+  }
+
+  /** Signed LEB128 of any size. */
+  writeSlebBigInt(value: bigint): this {
+    return this.writeBytes(encodeBigLeb128(value, true));
+  }
+
+  /** .NET's 16-byte decimal, from text such as '-12.50'. It never rounds. */
+  writeDecimal(value: string): this {
+    const words = parseDecimal(value);
+    const at = this.claim(16);
+    for (const [index, word] of words.entries())
+      this.putWord(word | 0, at + 4 * index, this.endian);
+    return this;
+  }
+
+  /** Every element as a fixed-size number in the writer's order, with no count. */
+  writeArray(values: NumericArray): this {
+    const start = this.at;
+    this.writeBytes(elementBytes('values', values));
+    convertEndian(this.bytes.subarray(start, this.at), values.BYTES_PER_ELEMENT, this.endian);
+    return this;
+  }
+
+  /** Every element as LEB128, with no count. */
+  writeLeb128Array(values: Leb128Arrays[Leb128Type]): this {
+    const start = this.claim(measure(values));
+    const end = this.at;
+    this.at = start;
+    encodeInto(values, this.bytes.subarray(start, end));
+    this.at = end;
+    return this;
+  }
+
+  /** Writes a type of your own. If the codec throws, the position goes back to where it was. */
+  write<T>(codec: Pick<Codec<T>, 'write'>, value: T): this {
+    checkFunction('codec.write', codec?.write);
+    const start = this.at;
+    try {
+      codec.write(this, value);
+      return this;
+    } catch (error) {
+      this.at = start;
+      throw error;
+    }
+  }
+
+  /**
+   * Runs any writes as one. If they do not all fit, it returns false and the position is unchanged.
+   *
+   * @example if (!writer.tryWrite((w) => w.writeUint32(id).writeString(name))) flush();
+   */
+  tryWrite(write: (writer: BinaryWriter) => void): boolean {
+    checkFunction('write', write);
+    try {
+      this.write({ write }, undefined);
+      return true;
+    } catch (error) {
+      const code = error instanceof LatchworkError && error.code;
+      if (code === 'ERR_LIMIT' || code === 'ERR_BUFFER_UNAVAILABLE') return false;
+      throw error;
+    }
+  }
+
+  #putShortAscii(text: string): boolean {
+    const { bytes, at } = this;
+    const end = at + 1 + text.length;
+    if (text.length > SHORT_WRITE_CHARS || end > bytes.length) return false;
+    if (!encodeAscii(text, bytes, at + 1)) return false;
+    bytes[at] = text.length;
+    this.at = end;
+    return true;
+  }
+
+  #putFramed(payload: Uint8Array, format: Format): this {
+    if (format.framing === 'nul' && payload.includes(0)) throw containsNul();
+    const at = this.#claimFrame(payload.length, format);
+    if (payload.length > 0) this.bytes.set(payload, at);
+    return this;
+  }
+
+  /** Writes a frame around `length` bytes that are yet to be filled, and returns their offset. */
+  #claimFrame(length: number, format: Format): number {
+    const { framing, byteLength = length } = format;
+    if (length !== byteLength) throw outOfRange("value's size", `${byteLength} bytes`, length);
+    if (framing === 'none') return this.claim(length);
+    if (framing === 'nul') {
+      const at = this.claim(length + unitBytes(format));
+      this.bytes.fill(0, at + length, this.at);
+      return at;
+    }
+    if (length > 0xffffffff) throw outOfRange("value's size", 'below 4 GiB', length);
+    const prefixLength = framing === 'leb128' ? length32(length, false) : 4;
+    const at = this.claim(prefixLength + length);
+    if (framing === 'leb128') encode32(length, false, prefixLength, this.bytes, at);
+    else this.putWord(length, at, framing === 'uint32le' ? 'little' : 'big');
+    return at + prefixLength;
+  }
+}

@@ -1,0 +1,30 @@
+/** Why an operation failed. Codes are stable, and the same on both backends. */
+export type ErrorCode =
+  | 'ERR_BUFFER_UNAVAILABLE'
+  | 'ERR_CORRUPT'
+  | 'ERR_DEADLOCK'
+  | 'ERR_DISPOSED'
+  | 'ERR_INCOMPATIBLE'
+  | 'ERR_LIMIT'
+  | 'ERR_NATIVE_REQUIRED'
+  | 'ERR_OVERFLOW'
+  | 'ERR_TIMEOUT'
+  | 'ERR_TRUNCATED';
+
+/** Every failure other than a wrong argument, which is a `TypeError` or a `RangeError`. */
+export class LatchworkError extends Error {
+  override readonly name: string = 'LatchworkError';
+  readonly code: ErrorCode;
+  /** For bad input: the byte offset at which the bad value starts. */
+  declare readonly offset?: number;
+
+  constructor(code: ErrorCode, message: string, details?: { offset?: number; cause?: unknown }) {
+    super(message, details);
+    this.code = code;
+    if (details?.offset !== undefined) this.offset = details.offset;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,56 @@
+import { wrongType } from './arguments.js';
+
+/** Memory of any kind, shared or not. */
+export type ByteSource = ArrayBufferView | ArrayBufferLike;
+
+const readTypedArrayName = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Uint8Array.prototype),
+  Symbol.toStringTag,
+)?.get as (this: unknown) => string | undefined;
+
+/** For example 'Uint32Array'. Unlike `instanceof`, this also holds across realms. */
+export function typedArrayName(value: unknown): string | undefined {
+  return readTypedArrayName.call(value);
+}
+
+export function isSharedBuffer(value: unknown): value is SharedArrayBuffer {
+  return Object.prototype.toString.call(value) === '[object SharedArrayBuffer]';
+}
+
+/** The bytes of `source`, without a copy. */
+export function viewBytes(name: string, source: ByteSource): Uint8Array {
+  return source instanceof Uint8Array ? source : viewOtherBytes(name, source);
+}
+
+function viewOtherBytes(name: string, source: ByteSource): Uint8Array {
+  if (ArrayBuffer.isView(source)) {
+    // A detached view is empty, but its buffer refuses new views.
+    if (source.byteLength === 0) return new Uint8Array(0);
+    return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+  }
+  if (isSharedBuffer(source) || Object.prototype.toString.call(source) === '[object ArrayBuffer]') {
+    return source.byteLength === 0 ? new Uint8Array(0) : new Uint8Array(source);
+  }
+  throw wrongType(name, 'a typed array, a DataView or an ArrayBuffer', source);
+}
+
+/** A copy with an ArrayBuffer of its own. A Buffer's `slice` would return a view. */
+export function copyOf(bytes: Uint8Array, start: number, end: number): Uint8Array<ArrayBuffer> {
+  const copy = new Uint8Array(end - start);
+  // Up to this size V8 keeps an array inside its heap, and a loop beats making a view.
+  if (end - start <= 64) {
+    for (let at = start; at < end; at++) copy[at - start] = bytes[at];
+  } else {
+    copy.set(bytes.subarray(start, end));
+  }
+  return copy;
+}
+
+/** Whether two views of one buffer object have a byte in common. */
+export function overlaps(left: ArrayBufferView, right: ArrayBufferView): boolean {
+  return (
+    left.byteOffset < right.byteOffset + right.byteLength &&
+    right.byteOffset < left.byteOffset + left.byteLength &&
+    left.buffer === right.buffer
+  );
+}

@@ -1,0 +1,36 @@
+import { checkNumber, checkObject, outOfRange, wrongType } from './arguments.js';
+
+/** How long anything that waits may wait. */
+export interface WaitOptions {
+  /** Milliseconds until `ERR_TIMEOUT`: 0 to 2^31 - 1, or `Infinity`, the default. 0 tries once. */
+  timeout?: number | undefined;
+  /** Ends the wait with `signal.reason`. A blocked thread sees only an abort that came before. */
+  signal?: AbortSignal | undefined;
+}
+
+/** The longest delay that `setTimeout` honours. */
+const MAX_TIMEOUT_MS = 0x7fffffff;
+
+export function checkTimeout(name: string, timeoutMs: number): number {
+  checkNumber(name, timeoutMs);
+  if ((timeoutMs >= 0 && timeoutMs <= MAX_TIMEOUT_MS) || timeoutMs === Infinity) return timeoutMs;
+  throw outOfRange(name, `from 0 to ${MAX_TIMEOUT_MS} milliseconds, or Infinity`, timeoutMs);
+}
+
+/** Throws the signal's reason if it has aborted. */
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (signal === undefined) return;
+  if (typeof signal?.addEventListener !== 'function' || typeof signal.aborted !== 'boolean') {
+    throw wrongType('options.signal', 'an AbortSignal', signal);
+  }
+  if (signal.aborted) throw signal.reason;
+}
+
+/** Begins a wait: checks `options`, throws if it has already aborted, and returns its timeout. */
+export function timeoutOf(options: WaitOptions | undefined, defaultMs = Infinity): number {
+  if (options === undefined) return defaultMs;
+  const { timeout, signal } = checkObject('options', options);
+  const timeoutMs = timeout === undefined ? defaultMs : checkTimeout('options.timeout', timeout);
+  checkSignal(signal);
+  return timeoutMs;
+}

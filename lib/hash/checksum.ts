@@ -1,0 +1,49 @@
+import { kernels } from '../backend/index.js';
+import { checkObject, checkUint32, outOfRange } from '../core/arguments.js';
+import { feed, type HashData } from './data.js';
+import { Hasher32 } from './hasher.js';
+
+export interface ChecksumOptions {
+  /** An earlier checksum to continue. */
+  start?: number | undefined;
+}
+
+function startOf(options: ChecksumOptions | undefined, initial: number): number {
+  if (options === undefined) return initial;
+  const { start = initial } = checkObject('options', options);
+  return checkUint32('options.start', start) | 0;
+}
+
+function adlerStart(options: ChecksumOptions | undefined): number {
+  const start = startOf(options, 1);
+  if ((start & 0xffff) < 65521 && start >>> 16 < 65521) return start;
+  throw outOfRange(
+    'options.start',
+    'an Adler-32 checksum, with both halves below 65521',
+    start >>> 0,
+  );
+}
+
+/** The Adler-32 checksum of RFC 1950, unsigned. */
+export function adler32(data: HashData, options?: ChecksumOptions): number {
+  return feed(kernels.adler32, data, adlerStart(options)) >>> 0;
+}
+
+/** The CRC-32C (Castagnoli) checksum, unsigned. */
+export function crc32c(data: HashData, options?: ChecksumOptions): number {
+  return feed(kernels.crc32c, data, startOf(options, 0)) >>> 0;
+}
+
+/** Streaming {@link adler32}. */
+export class Adler32 extends Hasher32 {
+  constructor(options?: ChecksumOptions) {
+    super(kernels.adler32, adlerStart(options));
+  }
+}
+
+/** Streaming {@link crc32c}. */
+export class Crc32c extends Hasher32 {
+  constructor(options?: ChecksumOptions) {
+    super(kernels.crc32c, startOf(options, 0));
+  }
+}

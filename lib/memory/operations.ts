@@ -1,0 +1,41 @@
+import { kernels } from '../backend/index.js';
+import { outOfRange } from '../core/arguments.js';
+import { type ByteSource, overlaps, viewBytes } from '../core/views.js';
+
+/** Lexicographic order of the bytes, as -1, 0 or 1. A prefix comes first. */
+export function compareBytes(left: ByteSource, right: ByteSource): number {
+  return kernels.compare(viewBytes('left', left), viewBytes('right', right));
+}
+
+/** Whether both hold the same bytes. It does not run in constant time, so keep secrets from it. */
+export function equalBytes(left: ByteSource, right: ByteSource): boolean {
+  const leftBytes = viewBytes('left', left);
+  const rightBytes = viewBytes('right', right);
+  return leftBytes.length === rightBytes.length && kernels.compare(leftBytes, rightBytes) === 0;
+}
+
+/** Copies `source` to the start of `target`, which may overlap it. `RangeError` if it does not fit. */
+export function copyBytes(source: ByteSource, target: ByteSource): void {
+  const from = viewBytes('source', source);
+  const to = viewBytes('target', target);
+  if (to.length < from.length) {
+    throw outOfRange('target.byteLength', `at least ${from.length}`, to.length);
+  }
+  kernels.copy(from, to);
+}
+
+/** Sets every byte to zero. */
+export function clearBytes(target: ByteSource): void {
+  kernels.clear(viewBytes('target', target));
+}
+
+/** Exchanges the content of two views. `RangeError` if they differ in size or overlap. */
+export function swapBytes(left: ByteSource, right: ByteSource): void {
+  const leftBytes = viewBytes('left', left);
+  const rightBytes = viewBytes('right', right);
+  if (leftBytes.length !== rightBytes.length) {
+    throw outOfRange('right.byteLength', `${leftBytes.length}, like left's`, rightBytes.length);
+  }
+  if (overlaps(leftBytes, rightBytes)) throw new RangeError('left and right must not overlap');
+  kernels.swap(leftBytes, rightBytes);
+}

@@ -1,0 +1,73 @@
+import { bitsToFloat, floatToBits } from '../backend/fallback/atomics.js';
+import { kernels } from '../backend/index.js';
+import { checkNumber } from '../core/arguments.js';
+import { Atomic } from './atomic.js';
+import { type Handle, type Layout, Region } from './region.js';
+
+const LAYOUT: Layout = { kind: 'AtomicFloat64', code: 5, words: 2, sleeps: false };
+
+/**
+ * A double that threads share. Values compare as with `Object.is`. `add`, `min` and `max` return
+ * the previous value, and the last two treat NaN and zeros as `Math.min` and `Math.max` do.
+ */
+export class AtomicFloat64 extends Atomic<number, 'AtomicFloat64'> {
+  readonly #cell: Float64Array;
+  readonly #bits: BigInt64Array;
+
+  constructor(initial?: number);
+  /** @internal */
+  constructor(region: Region);
+  constructor(initial: number | Region = 0) {
+    const region = initial instanceof Region ? initial : Region.create(LAYOUT);
+    super(region);
+    const { buffer, byteOffset } = region.words;
+    this.#cell = new Float64Array(buffer, byteOffset, 1);
+    this.#bits = new BigInt64Array(buffer, byteOffset, 1);
+    if (!(initial instanceof Region)) this.#cell[0] = checkNumber('initial', initial);
+  }
+
+  static from(handle: Handle<'AtomicFloat64'>): AtomicFloat64 {
+    return new AtomicFloat64(Region.attach(LAYOUT, handle));
+  }
+
+  get(): number {
+    return bitsToFloat(Atomics.load(this.#bits, 0));
+  }
+
+  getAndSet(next: number): number {
+    return bitsToFloat(Atomics.exchange(this.#bits, 0, floatToBits(checkNumber('next', next))));
+  }
+
+  compareExchange(expected: number, next: number): number {
+    const nextBits = floatToBits(checkNumber('next', next));
+    // NaN has many bit patterns, so a miss may still have seen the expected value.
+    for (let bits = floatToBits(checkNumber('expected', expected)); ; ) {
+      const seen = Atomics.compareExchange(this.#bits, 0, bits, nextBits);
+      const value = bitsToFloat(seen);
+      if (seen === bits || !this.same(value, expected)) return value;
+      bits = seen;
+    }
+  }
+
+  add(operand: number): number {
+    return kernels.addFloat64(this.#cell, 0, checkNumber('operand', operand));
+  }
+
+  /** Like `add`, but returns the new value. */
+  addAndGet(operand: number): number {
+    return this.add(operand) + operand;
+  }
+
+  min(operand: number): number {
+    return kernels.minFloat64(this.#cell, 0, checkNumber('operand', operand));
+  }
+
+  max(operand: number): number {
+    return kernels.maxFloat64(this.#cell, 0, checkNumber('operand', operand));
+  }
+
+  /** @internal */
+  protected override same(left: number, right: number): boolean {
+    return Object.is(left, right);
+  }
+}

@@ -1,0 +1,67 @@
+#include "binding/call.h"
+#include "platform/os.h"
+#include "sync/atomics.h"
+#include "sync/mutex.h"
+
+namespace latchwork::binding {
+namespace {
+
+// (words, index, owner, timeoutMs) => whether the lock was taken
+template <auto Lock>
+Napi::Value lock(const Call& call) {
+  return call.result(Lock(call.word(0), call.uint32(2), call.timeout(3)));
+}
+
+// (words, index, expected, timeoutMs)
+Napi::Value sleep(const Call& call) {
+  os::sleepOn(call.word(0), call.uint32(2), call.timeout(3));
+  return {};
+}
+
+// (words, index, count)
+Napi::Value wake(const Call& call) {
+  os::wake(call.word(0), static_cast<int32_t>(call.uint32(2)));
+  return {};
+}
+
+// (cells, index, operand) => previous value
+template <auto Operation>
+Napi::Value updateFloat64(const Call& call) {
+  return call.result(
+      Operation(call.element<std::atomic<double>>(0, napi_float64_array), call.number(2)));
+}
+
+template <typename T>
+void addAll(const Call& call, const View& counters) {
+  addCounters(counters.as<std::atomic<T>>(), call.array<const T>(1, counters.type));
+}
+
+// (counters, deltas)
+Napi::Value addToCounters(const Call& call) {
+  const View counters = call.view(0);
+  if (counters.type == napi_int32_array) {
+    addAll<int32_t>(call, counters);
+  } else if (counters.type == napi_bigint64_array) {
+    addAll<int64_t>(call, counters);
+  } else if (counters.type == napi_float64_array) {
+    addAll<double>(call, counters);
+  } else {
+    throw BadArgument(0, "an Int32Array, a BigInt64Array or a Float64Array");
+  }
+  return {};
+}
+
+}  // namespace
+
+void exportSync(Exports& exports) {
+  exports.add<lock<lockMutex>>("lockMutex");
+  exports.add<lock<lockSpinLock>>("lockSpinLock");
+  exports.add<sleep>("sleep");
+  exports.add<wake>("wake");
+  exports.add<updateFloat64<addFloat64>>("addFloat64");
+  exports.add<updateFloat64<minFloat64>>("minFloat64");
+  exports.add<updateFloat64<maxFloat64>>("maxFloat64");
+  exports.add<addToCounters>("addCounters");
+}
+
+}  // namespace latchwork::binding

@@ -1,0 +1,27 @@
+#pragma once
+
+// Vector kernels are compiled for their instruction set region by region, so that the rest of the
+// addon runs on any CPU. Include standard headers before opening a region: an inline function
+// compiled inside one could be the copy that the linker keeps for everybody.
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define LATCHWORK_X64 1
+
+#define LATCHWORK_PRAGMA(text) _Pragma(#text)
+#ifdef __clang__
+#define LATCHWORK_BEGIN_TARGET(features) \
+  LATCHWORK_PRAGMA(clang attribute push(__attribute__((target(features))), apply_to = function))
+#define LATCHWORK_END_TARGET LATCHWORK_PRAGMA(clang attribute pop)
+#else
+#define LATCHWORK_BEGIN_TARGET(features) \
+  LATCHWORK_PRAGMA(GCC push_options) LATCHWORK_PRAGMA(GCC target(features))
+#define LATCHWORK_END_TARGET LATCHWORK_PRAGMA(GCC pop_options)
+#endif
+
+// simd_level.cpp checks the CPU for these same lists.
+#define LATCHWORK_BEGIN_AVX2 LATCHWORK_BEGIN_TARGET("avx2,bmi,bmi2,popcnt,pclmul")
+#define LATCHWORK_BEGIN_AVX512                                                      \
+  LATCHWORK_BEGIN_TARGET(                                                           \
+      "avx2,bmi,bmi2,popcnt,pclmul,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
+      "avx512vbmi2,avx512vnni,gfni")
+#endif

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "memory/bytes.h"
+
+namespace latchwork {
+
+template <typename Hash>
+inline constexpr Hash kFnvPrime = static_cast<Hash>(sizeof(Hash) == 4 ? 0x01000193 : 0x100000001b3);
+
+// Each continues `hash` over `bytes`.
+namespace scalar {
+uint32_t fnv1a32(Bytes bytes, uint32_t hash);
+uint64_t fnv1a64(Bytes bytes, uint64_t hash);
+}  // namespace scalar
+
+namespace avx2 {
+uint32_t fnv1a32(Bytes bytes, uint32_t hash);
+uint64_t fnv1a64(Bytes bytes, uint64_t hash);
+}  // namespace avx2
+
+namespace avx512 {
+uint32_t fnv1a32(Bytes bytes, uint32_t hash);
+uint64_t fnv1a64(Bytes bytes, uint64_t hash);
+}  // namespace avx512
+
+// Hashes keys laid end to end, key i ending at ends[i], each from `start`. False if an end is
+// before the previous one or beyond `bytes`, or if `hashes` is too short.
+template <typename Hash>
+bool fnv1aBatch(Bytes bytes, std::span<const uint32_t> ends, Hash start, std::span<Hash> hashes);
+
+}  // namespace latchwork

@@ -1,0 +1,191 @@
+#pragma once
+
+// FNV-1a without its byte-to-byte dependency, for any vector width. Include this inside a target
+// region, after fnv1a_powers.h.
+//
+// Let l be the state's low byte before input byte b, and x = l xor b. Then h xor b = h + (x - l),
+// so h_n = h_0 * P^n + sum((x_i - l_i) * P^(n-i)): a dot product, once every x is known.
+//
+// The low bytes evolve alone: l' = x * P mod 256. P is odd, so bit k of l' is l_k xor b_k xor f_k,
+// where f_k depends only on the bits of x below k. Taken one bit plane at a time, lowest first,
+// that recurrence is a prefix XOR.
+//
+// A block is eight vectors ("rows") of input. Transposed, it is eight planes: bit r of byte j of
+// plane k is bit k of byte j of row r.
+//
+// `Isa` supplies Vector and the operations used below.
+
+#include "hash/fnv1a_powers.h"
+
+namespace latchwork {
+
+template <typename Isa, typename Hash>
+class FnvPlanes {
+ public:
+  static Hash hash(Bytes bytes, Hash hash) {
+    for (; bytes.size() >= kFnvChunkBytes; bytes = bytes.subspan(kFnvChunkBytes)) {
+      hash = hashBlocks<kBlocksPerChunk>(bytes.data(), hash);
+    }
+    for (; bytes.size() >= 2 * kBlockBytes; bytes = bytes.subspan(2 * kBlockBytes)) {
+      hash = hashBlocks<2>(bytes.data(), hash);
+    }
+    if (bytes.size() >= kBlockBytes) {
+      hash = hashBlocks<1>(bytes.data(), hash);
+      bytes = bytes.subspan(kBlockBytes);
+    }
+    return hashTail(bytes, hash);
+  }
+
+ private:
+  using Vector = typename Isa::Vector;
+  static constexpr size_t kWidth = sizeof(Vector);
+  static constexpr size_t kBlockBytes = 8 * kWidth;
+  static constexpr size_t kBlocksPerChunk = kFnvChunkBytes / kBlockBytes;
+  static constexpr size_t kLimbs = sizeof(Hash) / 2;
+  // One block has a latency that equals about this many bytes of the scalar loop.
+  static constexpr size_t kMinPaddedBytes = 144;
+  static constexpr FnvPowers<Hash, kWidth> kPowers{};
+
+  // std::array would drop the vector type's alignment attribute.
+  // NOLINTBEGIN(modernize-avoid-c-arrays)
+  struct Block {
+    Vector planes[8];  // of b, replaced plane by plane with those of x
+    Vector triple[4];  // the low planes of 3x
+    Vector tripleCarry;
+    Vector upperCarry;
+  };
+
+  // A zero byte only multiplies the state by P, so padding can be divided out again.
+  static Hash hashTail(Bytes bytes, Hash hash) {
+    if (bytes.size() < kMinPaddedBytes) {
+      if constexpr (sizeof(Hash) == 4) return scalar::fnv1a32(bytes, hash);
+      return static_cast<Hash>(scalar::fnv1a64(bytes, hash));
+    }
+    uint8_t padded[kBlockBytes] = {};
+    std::memcpy(padded, bytes.data(), bytes.size());
+    const auto padding = static_cast<Hash>(kBlockBytes - bytes.size());
+    return hashBlocks<1>(padded, hash) * wrappingPower(kFnvInversePrime<Hash>, padding);
+  }
+
+  // Blocks advance together, plane by plane, so that one's latency hides behind the others' work.
+  template <size_t Count>
+  static Hash hashBlocks(const uint8_t* input, Hash hash) {
+    Block blocks[Count];
+    for (size_t index = 0; index < Count; ++index) {
+      Vector rows[8];
+#pragma GCC unroll 8
+      for (size_t row = 0; row < 8; ++row) rows[row] = Isa::load(input + (8 * index + row) * kWidth);
+      transpose(rows, blocks[index].planes);
+    }
+    solvePlanes<0>(blocks, hash);
+
+    Vector sums[kLimbs] = {};
+    constexpr size_t kFirstSlot = kFnvChunkBytes - Count * kBlockBytes;
+    for (size_t index = 0; index < Count; ++index) {
+      const size_t offset = index * kBlockBytes;
+      accumulate(blocks[index], input + offset, kFirstSlot + offset, sums);
+    }
+    constexpr Hash kStride = wrappingPower<Hash>(kFnvPrime<Hash>, Count * kBlockBytes);
+    hash *= kStride;
+#pragma GCC unroll 4
+    for (size_t limb = 0; limb < kLimbs; ++limb) {
+      hash += static_cast<Hash>(Isa::sumLanes(sums[limb])) << (16 * limb);
+    }
+    return hash;
+  }
+
+  [[gnu::always_inline]] static void transpose(const Vector (&from)[8], Vector (&to)[8]) {
+    Vector rows[8];
+#pragma GCC unroll 8
+    for (size_t row = 0; row < 8; ++row) rows[row] = from[row];
+    exchangeAll<1, 0x55>(rows);
+    exchangeAll<2, 0x33>(rows);
+    exchangeAll<4, 0x0f>(rows);
+#pragma GCC unroll 8
+    for (size_t row = 0; row < 8; ++row) to[row] = rows[row];
+  }
+
+  template <size_t Distance, uint8_t Mask>
+  [[gnu::always_inline]] static void exchangeAll(Vector (&rows)[8]) {
+#pragma GCC unroll 8
+    for (size_t row = 0; row < 8; ++row) {
+      if ((row & Distance) == 0) {
+        Isa::template exchangeBits<Distance>(rows[row], rows[row + Distance], Isa::splat(Mask));
+      }
+    }
+  }
+
+  template <size_t K, size_t Count>
+  [[gnu::always_inline]] static void solvePlanes(Block (&blocks)[Count], Hash hash) {
+    // Bit K of l at the start of the next block, in every bit.
+    Vector carry = Isa::splat(((hash >> K) & 1) != 0 ? 0xff : 0);
+    for (Block& block : blocks) {
+      const Vector mixed = lowerBitsTerm<K>(block);
+      const Vector withinRows = Isa::prefixXorOfBytes(block.planes[K] ^ mixed);
+      const Vector rowTotals = Isa::splatLastByte(withinRows);
+      const Vector throughRows = Isa::prefixXorOfBits(rowTotals);
+      // That gives bit K of l after each byte, which is x_K xor f_K.
+      block.planes[K] = withinRows ^ mixed ^ throughRows ^ rowTotals ^ carry;
+      carry ^= Isa::splatTopBit(throughRows);
+      advanceCarries<K>(block);
+    }
+    if constexpr (K < 7) solvePlanes<K + 1>(blocks, hash);
+  }
+
+  // P mod 256 is 3 + 16 * 9 for 32 bits and 3 + 16 * 11 for 64. This is plane K of 9x or 11x.
+  template <size_t K>
+  static Vector upperAddend(const Block& block) {
+    const Vector base = sizeof(Hash) == 4 ? block.planes[K] : block.triple[K];
+    return K == 3 ? base ^ block.planes[0] : base;
+  }
+
+  // f_K: what the bits of x below K contribute to bit K of x * P.
+  template <size_t K>
+  static Vector lowerBitsTerm(const Block& block) {
+    Vector term{};
+    if constexpr (K >= 1) term = block.planes[K - 1];
+    if constexpr (K >= 2) term ^= block.tripleCarry;
+    if constexpr (K >= 4) term ^= upperAddend<K - 4>(block);
+    if constexpr (K >= 5) term ^= block.upperCarry;
+    return term;
+  }
+
+  // One step of two ripple adders: x + 2x, and that sum's upper half plus upperAddend.
+  template <size_t K>
+  static void advanceCarries(Block& block) {
+    Vector previous{};
+    Vector carry{};
+    if constexpr (K >= 1) previous = block.planes[K - 1];
+    if constexpr (K >= 2) carry = block.tripleCarry;
+    const Vector triple = block.planes[K] ^ previous ^ carry;
+    block.tripleCarry = Isa::majority(block.planes[K], previous, carry);
+    if constexpr (K < 4) {
+      block.triple[K] = triple;
+    } else if constexpr (K == 4) {
+      block.upperCarry = triple & upperAddend<0>(block);
+    } else {
+      block.upperCarry = Isa::majority(triple, upperAddend<K - 4>(block), block.upperCarry);
+    }
+  }
+
+  [[gnu::always_inline]] static void accumulate(const Block& block, const uint8_t* input,
+                                                size_t slot, Vector (&sums)[kLimbs]) {
+    Vector rows[8];
+    transpose(block.planes, rows);
+#pragma GCC unroll 8
+    for (size_t row = 0; row < 8; ++row) {
+      const Vector before = rows[row] ^ Isa::load(input + row * kWidth);
+      const Vector low = Isa::lowDifferences(rows[row], before);
+      const Vector high = Isa::highDifferences(rows[row], before);
+#pragma GCC unroll 4
+      for (size_t limb = 0; limb < kLimbs; ++limb) {
+        const int16_t* powers = &kPowers.limbs[limb][slot + row * kWidth];
+        sums[limb] = Isa::addProducts(sums[limb], low, Isa::load(powers), high,
+                                      Isa::load(powers + kWidth / 2));
+      }
+    }
+  }
+  // NOLINTEND(modernize-avoid-c-arrays)
+};
+
+}  // namespace latchwork

@@ -1,0 +1,88 @@
+#include "sync/mutex.h"
+
+#include <thread>
+
+#include "platform/os.h"
+#include "sync/spin.h"
+
+namespace latchwork {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr uint32_t kWaiterFlags = kMutexSleepers | kMutexWatched;
+
+// Every look at a busy word takes its cache line from the holder, so the looks thin out.
+constexpr Duration kFirstPause = 100ns;
+constexpr Duration kLongestPause = 8us;
+
+// When a thread comes back here this soon, the lock is in a tight loop on two cores, and moving it
+// costs more than the work it guards. Leaving it where it is for a while does more work in all.
+constexpr Duration kTightLoop = 2us;
+
+struct Spinner {
+  SpinBudget budget{32us};
+  Duration firstPause = kFirstPause;
+  Clock::time_point lastAcquired;
+};
+thread_local Spinner spinner;
+
+bool tryLock(Word& word, uint32_t bits) {
+  uint32_t state = word.load(std::memory_order_relaxed);
+  while ((state & ~kWaiterFlags) == 0) {
+    if (word.compare_exchange_weak(state, state | bits)) return true;
+  }
+  return false;
+}
+
+bool spinFor(Word& word, uint32_t bits, Clock::time_point now, Clock::time_point end) {
+  Spinner& self = spinner;
+  const bool tight = now - self.lastAcquired < kTightLoop + self.firstPause;
+  self.firstPause = tight ? std::min(2 * self.firstPause, kLongestPause) : kFirstPause;
+  for (Duration pause = self.firstPause; now < end; pause = std::min(2 * pause, kLongestPause)) {
+    now = spinUntil(std::min(now + pause, end));
+    if (tryLock(word, bits)) {
+      self.lastAcquired = now;
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace
+
+bool lockMutex(Word& word, uint32_t owner, Duration timeout) {
+  auto now = Clock::now();
+  const auto deadline = now + timeout;
+  const bool spun = spinFor(word, owner, now, std::min(now + spinner.budget.next(), deadline));
+  spinner.budget.record(spun);
+  if (spun) return true;
+
+  // A release clears kMutexSleepers and wakes one thread. That thread cannot know whether others
+  // sleep, so it sets the flag again, whether it takes the lock, sleeps or gives up.
+  uint32_t bits = owner;
+  while (!tryLock(word, bits)) {
+    uint32_t state = word.load();
+    if ((state & ~kWaiterFlags) == 0) continue;
+    if (!word.compare_exchange_strong(state, state | kMutexSleepers)) continue;
+    now = Clock::now();
+    if (now >= deadline) return false;
+    os::sleepOn(word, state | kMutexSleepers, deadline - now);
+    bits = owner | kMutexSleepers;
+  }
+  return true;
+}
+
+bool lockSpinLock(Word& word, uint32_t owner, Duration timeout) {
+  auto now = Clock::now();
+  const auto deadline = now + timeout;
+  while (!spinFor(word, owner, now, std::min(now + 2 * kLongestPause, deadline))) {
+    // The holder may be waiting for this core.
+    std::this_thread::yield();
+    now = Clock::now();
+    if (now >= deadline) return tryLock(word, owner);
+  }
+  return true;
+}
+
+}  // namespace latchwork
