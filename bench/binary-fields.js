@@ -6,7 +6,8 @@ import protobuf from 'protobufjs';
 import { SmartBuffer } from 'smart-buffer';
 import { mixedLengthValues } from './harness/inputs.js';
 
-const COUNT = 4096;
+/** Too many for the branch predictor to learn their lengths by heart. */
+const COUNT = 32768;
 const numbers = mixedLengthValues(COUNT);
 const names = Array.from(numbers, (number) => `user-${number}`);
 const NUL = { framing: 'nul' };

@@ -3,7 +3,7 @@
 
 import { backend, encodeLeb128 } from 'latchwork';
 import { loadAddon } from '../dist/backend/addon.js';
-import * as limits from '../dist/backend/crossovers.js';
+import { CROSSOVERS as limits } from '../dist/backend/crossovers.js';
 import { fallback } from '../dist/backend/fallback/index.js';
 import { inputsOf, sweepCase } from './harness/workloads.js';
 
@@ -73,23 +73,17 @@ const WORK = {
       () =>
         kernels.reverseEndianness(bytes, 4) ?? bytes,
   ],
-  compare: [
-    limits.COMPARE_BYTES,
-    ({ bytes, other }) =>
-      () =>
-        kernels.compare(bytes, other),
-  ],
   copy: [
     limits.COPY_BYTES,
-    ({ bytes, other }) =>
+    ({ bytes, shared }) =>
       () =>
-        kernels.copy(bytes, other) ?? other,
+        kernels.copy(bytes, shared) ?? shared,
   ],
   clear: [
     limits.CLEAR_BYTES,
-    ({ bytes }) =>
+    ({ shared }) =>
       () =>
-        kernels.clear(bytes) ?? bytes,
+        kernels.clear(shared) ?? shared,
   ],
   swap: [
     limits.SWAP_BYTES,

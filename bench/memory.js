@@ -1,4 +1,4 @@
-import { clearBytes, copyBytes, equalBytes, swapBytes } from 'latchwork';
+import { clearBytes, copyBytes, swapBytes } from 'latchwork';
 import { KiB, readHead, sharedCopy, sizeName } from './harness/inputs.js';
 
 export function cases({ file }) {
@@ -33,17 +33,6 @@ export function cases({ file }) {
       prepare() {
         const [left, right] = [bytes.slice(), bytes.toReversed()];
         return { latchwork: () => swapBytes(left, right) ?? left };
-      },
-    },
-    {
-      name: `Compare ${size}`,
-      peers: ['Buffer.compare'],
-      prepare() {
-        const copy = bytes.slice();
-        return {
-          latchwork: () => equalBytes(bytes, copy),
-          'Buffer.compare': () => Buffer.compare(bytes, copy) === 0,
-        };
       },
     },
   ];

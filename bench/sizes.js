@@ -3,7 +3,7 @@
 import * as api from 'latchwork';
 import { inputsOf, sweepCase } from './harness/workloads.js';
 
-const SIZES = [8, 32, 64, 128, 256, 1024, 16384];
+const SIZES = [8, 64, 128, 256, 1024, 4096, 65536];
 
 const WORK = {
   'FNV-1a 32':
@@ -38,10 +38,14 @@ const WORK = {
     ({ values }) =>
     () =>
       api.reverseEndianness(values),
-  Compare:
-    ({ bytes, other }) =>
+  'Copy, shared':
+    ({ bytes, shared }) =>
     () =>
-      api.compareBytes(bytes, other),
+      api.copyBytes(bytes, shared) ?? shared,
+  'Clear, shared':
+    ({ shared }) =>
+    () =>
+      api.clearBytes(shared) ?? shared,
   Copy:
     ({ bytes, other }) =>
     () =>

@@ -12,6 +12,7 @@
 
 import { fork } from 'node:child_process';
 import { backend } from 'latchwork';
+import { setAffinity } from './affinity.js';
 
 class Runner {
   constructor(area, file, env) {
@@ -60,7 +61,8 @@ function sidesOf(description, runners, withPeers) {
 }
 
 /** Checks that all sides agree, then times them in turns, so that drift touches each alike. */
-async function compareCase(index, title, sides, { rounds, seconds }) {
+async function compareCase(index, { name: title, selfTimed }, sides, { rounds, seconds }) {
+  for (const { runner } of sides) setAffinity(runner.child.pid, selfTimed ? 'all' : 'one');
   const results = new Set();
   for (const { runner, name } of sides)
     results.add(await runner.ask({ command: 'check', index, name }));
@@ -74,7 +76,9 @@ async function compareCase(index, title, sides, { rounds, seconds }) {
   }
   const row = { ns: {} };
   for (const [side, { label }] of sides.entries()) {
-    row.ns[label] = median(samples[side].map(({ ns }) => ns));
+    const times = samples[side].map(({ ns }) => ns);
+    // Other load only ever slows a single thread down, but it can flatter threads that contend.
+    row.ns[label] = selfTimed ? median(times) : Math.min(...times);
     if (samples[side][0].longestWaitMs !== undefined) {
       row.longestWaitMs ??= {};
       row.longestWaitMs[label] = Math.max(...samples[side].map((each) => each.longestWaitMs));
@@ -97,14 +101,14 @@ export async function compareArea(area, { file, select, full }) {
   try {
     await Promise.all(Object.values(runners).map((runner) => runner.ready));
     const { cases } = await runners.native.ask({ command: 'list' });
-    const effort = full ? { rounds: 5, seconds: 0.05 } : { rounds: 3, seconds: 0.05 };
+    const effort = { rounds: full ? 21 : 11, seconds: 0.005 };
     const rows = [];
     for (const [index, description] of cases.entries()) {
       if (!select(description)) continue;
       const { name } = description;
       process.stderr.write(`  measuring ${area}: ${name}\n`);
       const sides = sidesOf(description, runners, full);
-      rows.push({ area, name, ...(await compareCase(index, name, sides, effort)) });
+      rows.push({ area, name, ...(await compareCase(index, description, sides, effort)) });
     }
     return rows;
   } finally {

@@ -1,4 +1,4 @@
-import { mixedLengthValues, randomBytes, sizeName } from './inputs.js';
+import { mixedLengthValues, randomBytes, sharedCopy, sizeName } from './inputs.js';
 
 /**
  * The inputs that the sweeps over sizes share. `values` has a value for every 4 bytes, and
@@ -12,6 +12,7 @@ export function inputsOf(size, encodeLeb128) {
     size,
     bytes: offHeap(randomBytes(size)),
     other: offHeap(randomBytes(size)),
+    shared: sharedCopy(randomBytes(size)),
     values,
     into: offHeap(new Uint32Array(values.length)),
     encoded: offHeap(encodeLeb128(values)),

@@ -36,8 +36,13 @@ function chooseLevel(addon: Addon, wanted: string | undefined): Choice {
     wanted === undefined || wanted === simd
       ? { name: 'native', simd }
       : { name: 'native', simd, reason: `LATCHWORK_SIMD is ${wanted}, which this CPU lacks` };
-  const native = addon.levels[simd];
-  return { backend, kernels: withCrossovers(native), waits: addon.canSleep ? native : undefined };
+  // The copy has fast properties; an object built through Node-API is a dictionary.
+  const native = { ...addon.levels[simd] };
+  return {
+    backend,
+    kernels: withCrossovers(native, fallback),
+    waits: addon.canSleep ? native : undefined,
+  };
 }
 
 function choose(): Choice {

@@ -34,7 +34,6 @@ export interface CodecKernels {
 }
 
 export interface MemoryKernels {
-  compare(left: Uint8Array, right: Uint8Array): number;
   /** `target` is at least as long as `source`, and may overlap it. */
   copy(source: Uint8Array, target: Uint8Array): void;
   clear(bytes: Uint8Array): void;

@@ -2,7 +2,7 @@
 //
 //   owner  RESERVED  State
 //   0      0         Free. With no other flag the word is 0, and one compare-and-swap takes it.
-//   id     0         Held. With no other flag, one compare-and-swap releases it.
+//   id     0         Held. With no other flag, one subtraction releases it.
 //   id     1         Held, and a waiter that has waited too long is next.
 //   0      1         Free, but kept for that waiter.
 

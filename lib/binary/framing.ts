@@ -38,6 +38,8 @@ export interface Format {
 
 const FRAMINGS: readonly Framing[] = ['leb128', 'uint32le', 'uint32be', 'nul', 'none'];
 const ENCODINGS: readonly TextEncoding[] = ['utf8', 'utf16le', 'utf16be', 'latin1'];
+/** Below this, a loop beats a call of `indexOf`. */
+const NUL_LOOP_BYTES = 32;
 
 const DEFAULT_FORMAT: Format = {
   framing: 'leb128',
@@ -54,12 +56,12 @@ export function formatOf(options: (TextOptions & BigIntOptions) | undefined): Fo
     encoding = 'utf8',
     signed = true,
   } = checkObject('options', options);
-  checkChoice('options.framing', framing, FRAMINGS);
+  if (framing !== 'leb128' && framing !== 'nul') checkChoice('options.framing', framing, FRAMINGS);
   if (byteLength !== undefined) {
     checkInteger('options.byteLength', byteLength, 0, Number.MAX_SAFE_INTEGER);
     if (framing !== 'none') throw new TypeError("options.byteLength needs options.framing 'none'");
   }
-  checkChoice('options.encoding', encoding, ENCODINGS);
+  if (encoding !== 'utf8') checkChoice('options.encoding', encoding, ENCODINGS);
   return { framing, byteLength, encoding, signed: checkBoolean('options.signed', signed) };
 }
 
@@ -70,7 +72,11 @@ export function unitBytes({ encoding }: Format): 1 | 2 {
 
 /** The offset of the first NUL character from `start`, or -1. */
 export function findNul(bytes: Uint8Array, start: number, format: Format): number {
-  if (unitBytes(format) === 1) return bytes.indexOf(0, start);
+  if (unitBytes(format) === 1) {
+    const end = Math.min(bytes.length, start + NUL_LOOP_BYTES);
+    for (let at = start; at < end; at++) if (bytes[at] === 0) return at;
+    return bytes.indexOf(0, end);
+  }
   for (let at = start; at + 1 < bytes.length; at += 2) {
     if ((bytes[at] | bytes[at + 1]) === 0) return at;
   }

@@ -1,11 +1,18 @@
 import { decode32, decode64 } from '../backend/fallback/leb128-value.js';
 import { checkInteger, checkObject } from '../core/arguments.js';
-import { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } from '../core/halves.js';
+import * as scratch from '../core/halves.js';
 import { type ByteSource, viewBytes } from '../core/views.js';
+import { fastViewOf } from './data-view.js';
 import { checkEndian, type Endian } from './endian.js';
 import { badInput, badVarint, truncated } from './input-errors.js';
 import { decodeVlq } from './vlq.js';
 import { decodeZigzag } from './zigzag.js';
+
+const { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } = scratch;
+
+function tooFewBytes(count: number, offset: number): Error {
+  return truncated(`The ${count}-byte value`, offset);
+}
 
 export interface BinaryReaderOptions {
   /** The order of fixed-size numbers. Default 'little'. */
@@ -19,9 +26,11 @@ export class NumberReader {
   protected readonly bytes: Uint8Array;
   /** @internal */
   protected at = 0;
+  readonly #view: DataView | undefined;
 
   constructor(bytes: ByteSource, options?: BinaryReaderOptions) {
     this.bytes = viewBytes('bytes', bytes);
+    this.#view = fastViewOf(this.bytes);
     this.endian =
       options === undefined ? 'little' : checkEndian(checkObject('options', options).endian);
   }
@@ -64,7 +73,10 @@ export class NumberReader {
   }
 
   readInt32(): number {
-    return this.wordAt(this.take(4), this.endian);
+    const at = this.take(4);
+    return this.#view === undefined
+      ? this.wordAt(at, this.endian)
+      : this.#view.getInt32(at, this.endian === 'little');
   }
 
   readUint64(): bigint {
@@ -83,6 +95,8 @@ export class NumberReader {
   }
 
   readFloat64(): number {
+    if (this.#view !== undefined)
+      return this.#view.getFloat64(this.take(8), this.endian === 'little');
     this.#readHalves();
     return asFloat64[0];
   }
@@ -142,7 +156,7 @@ export class NumberReader {
   /** @internal Moves past `count` bytes, and returns where they start. */
   protected take(count: number): number {
     const at = this.at;
-    if (at + count > this.bytes.length) throw truncated(`The ${count}-byte value`, at);
+    if (at + count > this.bytes.length) throw tooFewBytes(count, at);
     this.at = at + count;
     return at;
   }

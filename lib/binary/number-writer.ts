@@ -1,4 +1,10 @@
-import { encode32, encode64, length32, length64 } from '../backend/fallback/leb128-value.js';
+import {
+  encode32,
+  encode32Padded,
+  encode64,
+  length32,
+  length64,
+} from '../backend/fallback/leb128-value.js';
 import {
   checkBigInt,
   checkBoolean,
@@ -9,11 +15,13 @@ import {
   checkUint32,
   checkUint64,
 } from '../core/arguments.js';
-import { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } from '../core/halves.js';
+import * as scratch from '../core/halves.js';
 import type { Endian } from './endian.js';
 import { Output } from './output.js';
 import { encodeVlq } from './vlq.js';
 import { encodeZigzag } from './zigzag.js';
+
+const { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } = scratch;
 
 /** The writes of a `BinaryWriter` that take up to 64 bits. */
 export class NumberWriter extends Output {
@@ -34,13 +42,11 @@ export class NumberWriter extends Output {
   }
 
   writeUint32(value: number): this {
-    this.putWord(checkUint32('value', value) | 0, this.claim(4), this.endian);
-    return this;
+    return this.#put32(checkUint32('value', value) | 0);
   }
 
   writeInt32(value: number): this {
-    this.putWord(checkInt32('value', value), this.claim(4), this.endian);
-    return this;
+    return this.#put32(checkInt32('value', value));
   }
 
   writeUint64(value: bigint): this {
@@ -56,13 +62,19 @@ export class NumberWriter extends Output {
   /** Rounds to the nearest 32-bit float. */
   writeFloat32(value: number): this {
     asFloat32[0] = checkNumber('value', value);
-    this.putWord(halves[0], this.claim(4), this.endian);
-    return this;
+    return this.#put32(halves[0]);
   }
 
   writeFloat64(value: number): this {
-    asFloat64[0] = checkNumber('value', value);
-    return this.#put64(halves[LOW], halves[HIGH]);
+    checkNumber('value', value);
+    if (this.fastView === undefined) {
+      asFloat64[0] = value;
+      return this.#put64(halves[LOW], halves[HIGH]);
+    }
+    // Growing replaces the view with that of a larger array, and never takes it away.
+    const at = this.claim(8);
+    this.fastView.setFloat64(at, value, this.endian === 'little');
+    return this;
   }
 
   writeBoolean(value: boolean): this {
@@ -136,6 +148,13 @@ export class NumberWriter extends Output {
     return this;
   }
 
+  #put32(value: number): this {
+    const at = this.claim(4);
+    if (this.fastView === undefined) this.putWord(value, at, this.endian);
+    else this.fastView.setInt32(at, value, this.endian === 'little');
+    return this;
+  }
+
   #put64(low: number, high: number): this {
     const at = this.claim(8);
     const endian = this.endian;
@@ -145,6 +164,14 @@ export class NumberWriter extends Output {
   }
 
   #putLeb32(value: number, signed: boolean): this {
+    const { bytes, at } = this;
+    if (this.fixed || at + 5 > bytes.length) return this.#putExactLeb32(value, signed);
+    this.at = at + encode32Padded(value, signed, bytes, at);
+    return this;
+  }
+
+  /** Touches no byte beyond the value, as the caller's own buffer needs. */
+  #putExactLeb32(value: number, signed: boolean): this {
     const length = length32(value, signed);
     const at = this.claim(length);
     encode32(value, signed, length, this.bytes, at);

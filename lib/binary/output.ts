@@ -4,6 +4,7 @@ import { checkObject, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { type ByteSource, copyOf, viewBytes } from '../core/views.js';
 import type { CachingBufferManager, Rental } from '../memory/index.js';
+import { fastViewOf } from './data-view.js';
 import { checkEndian, type Endian } from './endian.js';
 
 export interface BinaryWriterOptions {
@@ -28,7 +29,10 @@ export class Output {
   protected bytes: Uint8Array;
   /** @internal */
   protected at = 0;
-  readonly #fixed: boolean;
+  /** @internal Over `bytes`. */
+  protected fastView: DataView | undefined;
+  /** @internal */
+  protected readonly fixed: boolean;
   readonly #pool: CachingBufferManager | undefined;
   #rental: Rental | undefined;
   #disposed = false;
@@ -42,10 +46,11 @@ export class Output {
         throw new TypeError('Give options.buffer or options.pool, not both');
     }
     this.endian = checkEndian(endian);
-    this.#fixed = buffer !== undefined;
+    this.fixed = buffer !== undefined;
     this.#pool = pool;
     if (buffer !== undefined) this.bytes = viewBytes('options.buffer', buffer);
     else this.bytes = pool === undefined ? new Uint8Array(FIRST_CAPACITY) : NOTHING;
+    this.fastView = fastViewOf(this.bytes);
   }
 
   /** How many bytes have been written. */
@@ -100,7 +105,7 @@ export class Output {
 
   #grow(needed: number): void {
     this.#checkUsable();
-    const limit = this.#fixed ? this.bytes.length : MAX_OUTPUT_BYTES;
+    const limit = this.fixed ? this.bytes.length : MAX_OUTPUT_BYTES;
     if (needed > limit) {
       throw new LatchworkError(
         'ERR_LIMIT',
@@ -115,6 +120,7 @@ export class Output {
     this.#rental?.release();
     this.#rental = rental;
     this.bytes = bytes;
+    this.fastView = fastViewOf(bytes);
   }
 }
 

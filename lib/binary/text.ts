@@ -78,12 +78,14 @@ export function encodeText(
   if (encoding === 'utf16be') buffer.subarray(start, start + byteLength).swap16();
 }
 
-/** Copies `text` if it is all ASCII. Otherwise returns false, having written some of it. */
+/** Copies `text`, and says whether it was all ASCII without a NUL. If not, the copy is garbage. */
 export function encodeAscii(text: string, bytes: Uint8Array, start: number): boolean {
-  for (let index = 0; index < text.length; index++) {
+  const length = text.length;
+  let seen = 0;
+  for (let index = 0; index < length; index++) {
     const code = text.charCodeAt(index);
-    if (code >= 0x80) return false;
     bytes[start + index] = code;
+    seen |= code | (code - 1);
   }
-  return true;
+  return seen >>> 7 === 0;
 }

@@ -53,18 +53,8 @@ export class BinaryWriter extends NumberWriter {
    */
   writeString(value: string, options?: TextOptions): this {
     checkString('value', value);
-    if (options === undefined && this.#putShortAscii(value)) return this;
     const format = formatOf(options);
-    if (format.framing === 'nul' && value.includes('\0')) throw containsNul();
-    const byteLength = measureText(value, format.encoding);
-    const at = this.#claimFrame(byteLength, format);
-    if (byteLength === 0) return this;
-    if (this.#bufferOf !== this.bytes || this.#buffer?.length !== this.bytes.length) {
-      this.#bufferOf = this.bytes;
-      this.#buffer = asBuffer(this.bytes);
-    }
-    encodeText(value, format.encoding, this.#buffer, at, byteLength);
-    return this;
+    return this.#putShortAscii(value, format) ? this : this.#putText(value, format);
   }
 
   /** A number or a bigint as a string, which reads back exactly. */
@@ -151,14 +141,30 @@ export class BinaryWriter extends NumberWriter {
     }
   }
 
-  #putShortAscii(text: string): boolean {
+  /** The common case in one pass. It is sure of the length only afterwards. */
+  #putShortAscii(text: string, { framing, encoding }: Format): boolean {
     const { bytes, at } = this;
     const end = at + 1 + text.length;
-    if (text.length > SHORT_WRITE_CHARS || end > bytes.length) return false;
-    if (!encodeAscii(text, bytes, at + 1)) return false;
-    bytes[at] = text.length;
+    if (text.length > SHORT_WRITE_CHARS || end > bytes.length || encoding !== 'utf8') return false;
+    if (framing !== 'leb128' && framing !== 'nul') return false;
+    if (!encodeAscii(text, bytes, framing === 'nul' ? at : at + 1)) return false;
+    if (framing === 'nul') bytes[end - 1] = 0;
+    else bytes[at] = text.length;
     this.at = end;
     return true;
+  }
+
+  #putText(value: string, format: Format): this {
+    if (format.framing === 'nul' && value.includes('\0')) throw containsNul();
+    const byteLength = measureText(value, format.encoding);
+    const at = this.#claimFrame(byteLength, format);
+    if (byteLength === 0) return this;
+    if (this.#bufferOf !== this.bytes || this.#buffer?.length !== this.bytes.length) {
+      this.#bufferOf = this.bytes;
+      this.#buffer = asBuffer(this.bytes);
+    }
+    encodeText(value, format.encoding, this.#buffer, at, byteLength);
+    return this;
   }
 
   #putFramed(payload: Uint8Array, format: Format): this {

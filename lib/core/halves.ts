@@ -1,5 +1,8 @@
 // Arithmetic on bigints allocates, so 64-bit values are worked on as two 32-bit halves and
 // converted by reading the same eight bytes through another view.
+//
+// Hot modules copy these exports into constants of their own: V8 folds those into the code, but
+// loads and checks an import on every use.
 
 export const HOST_ENDIAN: 'little' | 'big' =
   new Uint8Array(Uint16Array.of(1).buffer)[0] === 1 ? 'little' : 'big';

@@ -1,4 +1,4 @@
-import { FNV32_PRIME } from '../backend/fallback/hash.js';
+import { fnv1a32Ascii } from '../backend/fallback/hash.js';
 import { kernels } from '../backend/index.js';
 import { checkBoolean, checkObject, checkUint32, checkUint64 } from '../core/arguments.js';
 import { asUint64, HIGH, halves, LOW } from '../core/halves.js';
@@ -18,7 +18,7 @@ const BASIS_64_LOW = 0x84222325 | 0;
 const BASIS_64_HIGH = 0xcbf29ce4 | 0;
 
 /** Below this, hashing ASCII where it lies beats encoding it first. */
-const DIRECT_STRING_CHARS = 128;
+const DIRECT_STRING_CHARS = 64;
 
 export function start32(options: FnvOptions<number> | undefined): number {
   if (options === undefined) return BASIS_32;
@@ -41,20 +41,14 @@ export function start64(options: FnvOptions<bigint> | undefined): Int32Array {
   return halves;
 }
 
-export function step64(bytes: Uint8Array, length: number, state: Int32Array): Int32Array {
+function step64(bytes: Uint8Array, length: number, state: Int32Array): Int32Array {
   kernels.fnv1a64(bytes, length, state);
   return state;
 }
 
-export function hashString32(text: string, start: number): number {
-  if (text.length >= DIRECT_STRING_CHARS) return feedString(kernels.fnv1a32, text, start);
-  let hash = start | 0;
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (code >= 0x80) return feedString(kernels.fnv1a32, text, start);
-    hash = Math.imul(hash ^ code, FNV32_PRIME);
-  }
-  return hash;
+function hashString32(text: string, start: number): number {
+  const hash = text.length < DIRECT_STRING_CHARS ? fnv1a32Ascii(text, start) : undefined;
+  return hash ?? feedString(kernels.fnv1a32, text, start);
 }
 
 /**

@@ -2,16 +2,29 @@ import { kernels } from '../backend/index.js';
 import { outOfRange } from '../core/arguments.js';
 import { type ByteSource, overlaps, viewBytes } from '../core/views.js';
 
+/** Below this, a loop beats a call into Node. */
+const COMPARE_LOOP_BYTES = 32;
+
+/** Node's own comparison is memcmp, on shared memory too, so the addon has nothing to add. */
+function compare(left: Uint8Array, right: Uint8Array): number {
+  const common = Math.min(left.length, right.length);
+  if (common >= COMPARE_LOOP_BYTES) return Buffer.compare(left, right);
+  for (let at = 0; at < common; at++) {
+    if (left[at] !== right[at]) return left[at] < right[at] ? -1 : 1;
+  }
+  return Math.sign(left.length - right.length);
+}
+
 /** Lexicographic order of the bytes, as -1, 0 or 1. A prefix comes first. */
 export function compareBytes(left: ByteSource, right: ByteSource): number {
-  return kernels.compare(viewBytes('left', left), viewBytes('right', right));
+  return compare(viewBytes('left', left), viewBytes('right', right));
 }
 
 /** Whether both hold the same bytes. It does not run in constant time, so keep secrets from it. */
 export function equalBytes(left: ByteSource, right: ByteSource): boolean {
   const leftBytes = viewBytes('left', left);
   const rightBytes = viewBytes('right', right);
-  return leftBytes.length === rightBytes.length && kernels.compare(leftBytes, rightBytes) === 0;
+  return leftBytes.length === rightBytes.length && compare(leftBytes, rightBytes) === 0;
 }
 
 /** Copies `source` to the start of `target`, which may overlap it. `RangeError` if it does not fit. */

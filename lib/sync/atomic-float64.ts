@@ -50,7 +50,10 @@ export class AtomicFloat64 extends Atomic<number, 'AtomicFloat64'> {
   }
 
   add(operand: number): number {
-    return kernels.addFloat64(this.#cell, 0, checkNumber('operand', operand));
+    checkNumber('operand', operand);
+    const previous = this.#cell[0];
+    if (this.#replace(previous, previous + operand)) return previous;
+    return kernels.addFloat64(this.#cell, 0, operand);
   }
 
   /** Like `add`, but returns the new value. */
@@ -59,15 +62,27 @@ export class AtomicFloat64 extends Atomic<number, 'AtomicFloat64'> {
   }
 
   min(operand: number): number {
-    return kernels.minFloat64(this.#cell, 0, checkNumber('operand', operand));
+    checkNumber('operand', operand);
+    const previous = this.#cell[0];
+    if (this.#replace(previous, Math.min(previous, operand))) return previous;
+    return kernels.minFloat64(this.#cell, 0, operand);
   }
 
   max(operand: number): number {
-    return kernels.maxFloat64(this.#cell, 0, checkNumber('operand', operand));
+    checkNumber('operand', operand);
+    const previous = this.#cell[0];
+    if (this.#replace(previous, Math.max(previous, operand))) return previous;
+    return kernels.maxFloat64(this.#cell, 0, operand);
   }
 
   /** @internal */
   protected override same(left: number, right: number): boolean {
     return Object.is(left, right);
+  }
+
+  /** Uncontended, one compare-and-swap does the job. The kernel's tighter loop settles a race. */
+  #replace(guess: number, next: number): boolean {
+    const expected = floatToBits(guess);
+    return Atomics.compareExchange(this.#bits, 0, expected, floatToBits(next)) === expected;
   }
 }

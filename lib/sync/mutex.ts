@@ -20,7 +20,7 @@ class MutexGuard implements Guard {
     const raw = this.#raw;
     if (raw === undefined) return;
     this.#raw = undefined;
-    if (!raw.unlockFast()) raw.unlockSlow();
+    raw.unlock();
   }
 
   [Symbol.dispose](): void {

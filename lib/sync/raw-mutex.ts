@@ -57,9 +57,9 @@ export class RawMutex {
     return Atomics.compareExchange(this.#words, this.#first + LOCK, 0, this.#self) === 0;
   }
 
-  /** Succeeds if nobody waits. If not, call `unlockSlow`. */
-  unlockFast(): boolean {
-    return Atomics.compareExchange(this.#words, this.#first + LOCK, this.#self, 0) === this.#self;
+  unlock(): void {
+    const state = Atomics.sub(this.#words, this.#first + LOCK, this.#self);
+    if (state !== this.#self) this.#announceUnlock(state);
   }
 
   /** Succeeds if the lock is free, even if it is reserved. */
@@ -69,14 +69,6 @@ export class RawMutex {
       if (state >> OWNER_SHIFT !== 0) return false;
       if (this.#replace(state, state | this.#self)) return true;
     }
-  }
-
-  unlockSlow(): void {
-    let state: number;
-    do state = Atomics.load(this.#words, this.#first + LOCK);
-    while (!this.#replace(state, state & RESERVED ? state & (RESERVED | SLEEPERS) : 0));
-    if ((state & (RESERVED | SLEEPERS)) === SLEEPERS) this.#wakeSleeper();
-    if (state & WATCHED) this.bell.ring();
   }
 
   /** Blocks until it has the lock (true) or the time is up. `spins` keeps it from sleeping. */
@@ -135,6 +127,14 @@ export class RawMutex {
       this.#wakeSleeper();
       this.bell.ring();
     }
+  }
+
+  /** Another thread may have the lock by now. Whoever is woken for nothing sets its flag again. */
+  #announceUnlock(released: number): void {
+    const cleared = released & RESERVED ? WATCHED : WATCHED | SLEEPERS;
+    const listeners = Atomics.and(this.#words, this.#first + LOCK, ~cleared) & cleared;
+    if (listeners & SLEEPERS) this.#wakeSleeper();
+    if (listeners & WATCHED) this.bell.ring();
   }
 
   #replace(expected: number, next: number): boolean {

@@ -5,14 +5,9 @@
 namespace latchwork::binding {
 namespace {
 
-// (left, right) => order
-Napi::Value compare(const Call& call) {
-  return call.result(compareBytes(call.bytes(0), call.bytes(1)));
-}
-
 // (source, target)
 Napi::Value copy(const Call& call) {
-  copyBytes(call.bytes(0), call.bytes(1));
+  call.simd().copyBytes(call.bytes(0), call.bytes(1));
   return {};
 }
 
@@ -24,7 +19,7 @@ Napi::Value clear(const Call& call) {
 
 // (left, right)
 Napi::Value swap(const Call& call) {
-  swapBytes(call.bytes(0), call.bytes(1));
+  call.simd().swapBytes(call.bytes(0), call.bytes(1));
   return {};
 }
 
@@ -45,7 +40,6 @@ Napi::Value release(const Call& call) {
 }  // namespace
 
 void exportMemory(Exports& exports) {
-  exports.add<compare>("compare");
   exports.add<copy>("copy");
   exports.add<clear>("clear");
   exports.add<swap>("swap");

@@ -2,8 +2,6 @@
 #include "cpu/target.h"
 
 #ifdef LATCHWORK_X64
-#include <immintrin.h>
-
 LATCHWORK_BEGIN_AVX2
 namespace latchwork::avx2 {
 

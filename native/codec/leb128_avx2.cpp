@@ -5,8 +5,6 @@
 #include "cpu/target.h"
 
 #ifdef LATCHWORK_X64
-#include <immintrin.h>
-
 LATCHWORK_BEGIN_AVX2
 namespace latchwork::avx2 {
 namespace {
@@ -110,8 +108,8 @@ template <bool Signed>
 size_t encodeEight(const uint32_t* from, uint8_t* to) {
   const __m256i values = _mm256_permute4x64_epi64(load(from), 0xd8);
   const __m256i more = _mm256_sub_epi32(__m256i{}, negatedContinuations(values, Signed));
-  const __m256i halves = (values & splat32(0x3fff)) |
-                         (_mm256_slli_epi32(values, 2) & splat32(0x3fff0000));
+  const __m256i halves =
+      (values & splat32(0x3fff)) | (_mm256_slli_epi32(values, 2) & splat32(0x3fff0000));
   const __m256i groups = _mm256_add_epi32(halves, halves & splat32(0x3f803f80));
   const __m256i beyond = _mm256_sllv_epi32(splat32(-1), _mm256_slli_epi32(more, 3));
   const __m256i head = groups | _mm256_andnot_si256(beyond, _mm256_set1_epi8(-128));

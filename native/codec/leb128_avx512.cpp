@@ -5,8 +5,6 @@
 #include "cpu/target.h"
 
 #ifdef LATCHWORK_X64
-#include <immintrin.h>
-
 namespace latchwork::avx512 {
 namespace {
 
@@ -35,7 +33,8 @@ uint64_t lowBits(size_t count) { return _bzhi_u64(~uint64_t{0}, static_cast<uint
 // of its lane). False if one is bad.
 template <bool Signed>
 bool foldSixteen(__m512i window, __m512i starts, __mmask16 wanted, uint32_t* values) {
-  const __m512i head = _mm512_permutexvar_epi8(_mm512_add_epi8(starts, splat32(0x03020100)), window);
+  const __m512i head =
+      _mm512_permutexvar_epi8(_mm512_add_epi8(starts, splat32(0x03020100)), window);
   const __m512i tail = _mm512_permutexvar_epi8(_mm512_add_epi8(starts, splat32(4)), window);
   const __m512i ends = _mm512_andnot_si512(head, _mm512_set1_epi8(-128));
   const __m512i inValue = ends ^ _mm512_sub_epi32(ends, splat32(1));
@@ -59,26 +58,25 @@ bool foldSixteen(__m512i window, __m512i starts, __mmask16 wanted, uint32_t* val
   return true;
 }
 
-// Takes the values that end within each window of 64 bytes. Stops before a window that holds a
+// Takes the values that start in each stride of 60 bytes, all of which end within a window of 64.
+// With a fixed stride, no window waits for the one before it. Stops before a window that holds a
 // bad value, or more values than are wanted.
 template <bool Signed>
 Leb128Progress decodeWindows(Bytes bytes, std::span<uint32_t> values) {
+  constexpr size_t kStride = 60;
   const __m512i byteNumbers = _mm512_loadu_si512(kByteNumbers.data());
   Leb128Progress done;
-  while (done.bytes < bytes.size()) {
-    __m512i window;
-    if (bytes.size() - done.bytes >= 64) [[likely]] {
-      window = _mm512_loadu_si512(&bytes[done.bytes]);
-    } else {
-      window = _mm512_mask_loadu_epi8(_mm512_set1_epi8(-128), lowBits(bytes.size() - done.bytes),
-                                      &bytes[done.bytes]);
-    }
+  uint64_t firstBegins = 1;
+  for (size_t at = 0; at + 64 <= bytes.size(); at += kStride) {
+    const __m512i window = _mm512_loadu_si512(&bytes[at]);
     const uint64_t ends = ~_mm512_movepi8_mask(window);
-    const auto count = static_cast<size_t>(std::popcount(ends));
-    if (count == 0 || count > values.size() - done.values) break;
+    const uint64_t begins = (ends << 1 | firstBegins) & lowBits(kStride);
+    const uint64_t lastEnds = ends >> (kStride - 1);
+    const auto count = static_cast<size_t>(std::popcount(begins));
+    if (lastEnds == 0 || count > values.size() - done.values) break;
 
     // Merging into a constant avoids the zeroing form's false dependency on Zen 4 and 5.
-    const __m512i starts = _mm512_mask_compress_epi8(byteNumbers, ends << 1 | 1, byteNumbers);
+    const __m512i starts = _mm512_mask_compress_epi8(byteNumbers, begins, byteNumbers);
     __m512i lanes = _mm512_loadu_si512(kLaneNumbers.data());
     for (size_t index = 0; index < count; index += 16) {
       if (!foldSixteen<Signed>(window, _mm512_permutexvar_epi8(lanes, starts),
@@ -89,7 +87,8 @@ Leb128Progress decodeWindows(Bytes bytes, std::span<uint32_t> values) {
       lanes = _mm512_add_epi8(lanes, _mm512_set1_epi8(16));
     }
     done.values += count;
-    done.bytes += static_cast<size_t>(std::bit_width(ends));
+    done.bytes = at + kStride + static_cast<size_t>(std::countr_zero(lastEnds));
+    firstBegins = lastEnds & 1;
   }
   return done;
 }
@@ -104,11 +103,12 @@ size_t encodeEight(const uint32_t* from, uint8_t* to) {
   const __m512i groups = _mm512_multishift_epi64_epi8(offsets, values) & groupBits;
   __m512i needed = groups;
   if constexpr (Signed) {
-    needed = _mm512_multishift_epi64_epi8(offsets, values ^ _mm512_slli_epi64(values, 1)) & groupBits;
+    needed =
+        _mm512_multishift_epi64_epi8(offsets, values ^ _mm512_slli_epi64(values, 1)) & groupBits;
   }
   // Ones from the highest needed bit down, which reach the top bit of every byte but the last.
-  const __m512i extent = _mm512_srlv_epi64(_mm512_set1_epi64(-1),
-                                           _mm512_lzcnt_epi64(needed | _mm512_set1_epi64(1)));
+  const __m512i extent =
+      _mm512_srlv_epi64(_mm512_set1_epi64(-1), _mm512_lzcnt_epi64(needed | _mm512_set1_epi64(1)));
   const __m512i encoded = groups | _mm512_andnot_si512(groupBits, extent);
   const __mmask64 used = _mm512_test_epi8_mask(extent, extent);
   _mm512_storeu_si512(to, _mm512_mask_compress_epi8(encoded, used, encoded));

@@ -16,6 +16,8 @@ constexpr SimdLevel kScalar{
     .measureLeb128x32 = scalar::measureLeb128x32,
     .encodeLeb128x32 = scalar::encodeLeb128x32,
     .reverseEndianness = scalar::reverseEndianness,
+    .copyBytes = scalar::copyBytes,
+    .swapBytes = scalar::swapBytes,
 };
 
 #ifdef LATCHWORK_X64
@@ -30,6 +32,8 @@ constexpr SimdLevel kAvx2{
     .measureLeb128x32 = avx2::measureLeb128x32,
     .encodeLeb128x32 = avx2::encodeLeb128x32,
     .reverseEndianness = avx2::reverseEndianness,
+    .copyBytes = avx2::copyBytes,
+    .swapBytes = avx2::swapBytes,
 };
 
 constexpr SimdLevel kAvx512{
@@ -43,6 +47,8 @@ constexpr SimdLevel kAvx512{
     .measureLeb128x32 = avx2::measureLeb128x32,
     .encodeLeb128x32 = avx512::encodeLeb128x32,
     .reverseEndianness = avx2::reverseEndianness,
+    .copyBytes = avx2::copyBytes,
+    .swapBytes = avx2::swapBytes,
 };
 
 // The builtin also checks that the operating system saves the wide registers.

@@ -8,6 +8,7 @@
 #include "hash/adler32.h"
 #include "hash/crc32c.h"
 #include "hash/fnv1a.h"
+#include "memory/operations.h"
 
 namespace latchwork {
 
@@ -23,6 +24,8 @@ struct SimdLevel {
   decltype(&scalar::measureLeb128x32) measureLeb128x32;
   decltype(&scalar::encodeLeb128x32) encodeLeb128x32;
   decltype(&scalar::reverseEndianness) reverseEndianness;
+  decltype(&scalar::copyBytes) copyBytes;
+  decltype(&scalar::swapBytes) swapBytes;
 };
 
 // The levels that this CPU can run, slowest first. They live as long as the process.

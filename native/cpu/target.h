@@ -7,6 +7,15 @@
 #if defined(__x86_64__) && defined(__GNUC__)
 #define LATCHWORK_X64 1
 
+// GCC 12 takes the deliberately undefined operands in its own intrinsics for mistakes.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+#include <immintrin.h>
+#pragma GCC diagnostic pop
+
 #define LATCHWORK_PRAGMA(text) _Pragma(#text)
 #ifdef __clang__
 #define LATCHWORK_BEGIN_TARGET(features) \
@@ -18,10 +27,10 @@
 #define LATCHWORK_END_TARGET LATCHWORK_PRAGMA(GCC pop_options)
 #endif
 
-// simd_level.cpp checks the CPU for these same lists.
-#define LATCHWORK_BEGIN_AVX2 LATCHWORK_BEGIN_TARGET("avx2,bmi,bmi2,popcnt,pclmul")
-#define LATCHWORK_BEGIN_AVX512                                                      \
-  LATCHWORK_BEGIN_TARGET(                                                           \
-      "avx2,bmi,bmi2,popcnt,pclmul,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
+// simd_level.cpp checks the CPU for these same lists. LZCNT comes with BMI2.
+#define LATCHWORK_BEGIN_AVX2 LATCHWORK_BEGIN_TARGET("avx2,bmi,bmi2,lzcnt,popcnt,pclmul")
+#define LATCHWORK_BEGIN_AVX512                                                           \
+  LATCHWORK_BEGIN_TARGET(                                                                \
+      "avx2,bmi,bmi2,lzcnt,popcnt,pclmul,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
       "avx512vbmi2,avx512vnni,gfni")
 #endif

@@ -4,8 +4,6 @@
 #include "hash/adler32.h"
 
 #ifdef LATCHWORK_X64
-#include <immintrin.h>
-
 LATCHWORK_BEGIN_AVX2
 namespace latchwork::avx2 {
 namespace {

@@ -2,8 +2,6 @@
 #include "hash/fnv1a_powers.h"
 
 #ifdef LATCHWORK_X64
-#include <immintrin.h>
-
 LATCHWORK_BEGIN_AVX512
 #include "hash/fnv1a_planes.h"
 

@@ -74,7 +74,8 @@ class FnvPlanes {
     for (size_t index = 0; index < Count; ++index) {
       Vector rows[8];
 #pragma GCC unroll 8
-      for (size_t row = 0; row < 8; ++row) rows[row] = Isa::load(input + (8 * index + row) * kWidth);
+      for (size_t row = 0; row < 8; ++row)
+        rows[row] = Isa::load(input + (8 * index + row) * kWidth);
       transpose(rows, blocks[index].planes);
     }
     solvePlanes<0>(blocks, hash);

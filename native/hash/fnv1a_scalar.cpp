@@ -5,6 +5,7 @@ namespace {
 
 template <typename Hash>
 Hash fnv1a(Bytes bytes, Hash hash) {
+#pragma GCC unroll 8
   for (const uint8_t byte : bytes) hash = (hash ^ byte) * kFnvPrime<Hash>;
   return hash;
 }

@@ -5,18 +5,9 @@
 
 namespace latchwork {
 
-// The C library picks its own vector code at run time. It forbids null pointers even for zero
-// bytes, and an empty view has one.
+// The C library forbids null pointers even for zero bytes, and an empty view has one.
 
-int compareBytes(Bytes left, Bytes right) {
-  const size_t common = std::min(left.size(), right.size());
-  const int order = common == 0 ? 0 : std::memcmp(left.data(), right.data(), common);
-  if (order != 0) return order < 0 ? -1 : 1;
-  if (left.size() == right.size()) return 0;
-  return left.size() < right.size() ? -1 : 1;
-}
-
-void copyBytes(Bytes source, MutableBytes target) {
+void scalar::copyBytes(Bytes source, MutableBytes target) {
   const size_t size = std::min(source.size(), target.size());
   if (size != 0) std::memmove(target.data(), source.data(), size);
 }
@@ -25,8 +16,8 @@ void clearBytes(MutableBytes bytes) {
   if (!bytes.empty()) std::memset(bytes.data(), 0, bytes.size());
 }
 
-void swapBytes(MutableBytes left, MutableBytes right) {
-  using Block = std::array<uint64_t, 4>;
+void scalar::swapBytes(MutableBytes left, MutableBytes right) {
+  using Block = std::array<uint64_t, 2>;
   const size_t size = std::min(left.size(), right.size());
   size_t at = 0;
   for (; at + sizeof(Block) <= size; at += sizeof(Block)) {

@@ -4,15 +4,18 @@
 
 namespace latchwork {
 
-// Lexicographic order as -1, 0 or 1; a prefix comes first.
-int compareBytes(Bytes left, Bytes right);
-
-// Copies as much as fits. The two may overlap.
-void copyBytes(Bytes source, MutableBytes target);
-
 void clearBytes(MutableBytes bytes);
 
-// Exchanges as much as both hold.
+// copyBytes copies as much as fits, and the two may overlap. swapBytes exchanges as much as both
+// hold.
+namespace scalar {
+void copyBytes(Bytes source, MutableBytes target);
 void swapBytes(MutableBytes left, MutableBytes right);
+}  // namespace scalar
+
+namespace avx2 {
+void copyBytes(Bytes source, MutableBytes target);
+void swapBytes(MutableBytes left, MutableBytes right);
+}  // namespace avx2
 
 }  // namespace latchwork

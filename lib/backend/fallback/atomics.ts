@@ -1,5 +1,7 @@
-import { asFloat64, asInt64 } from '../../core/halves.js';
+import * as scratch from '../../core/halves.js';
 import type { CounterArray } from '../kernels.js';
+
+const { asFloat64, asInt64 } = scratch;
 
 export function floatToBits(value: number): bigint {
   asFloat64[0] = value;

@@ -1,7 +1,15 @@
 import { HIGH, halvesOf, LOW } from '../../core/halves.js';
 import { typedArrayName } from '../../core/views.js';
 import type { Leb128Array } from '../kernels.js';
-import { decode32, decode64, encode32, encode64, length32, length64 } from './leb128-value.js';
+import {
+  decode32,
+  decode64,
+  encode32,
+  encode32Padded,
+  encode64,
+  length32,
+  length64,
+} from './leb128-value.js';
 
 function isSigned(values: Leb128Array): boolean {
   const name = typedArrayName(values);
@@ -15,7 +23,12 @@ function isWide(values: Leb128Array): values is BigInt64Array | BigUint64Array {
 export function countLeb128(bytes: Uint8Array): number {
   const length = bytes.length;
   let continued = 0;
-  for (let at = 0; at < length; at++) continued += bytes[at] >> 7;
+  let at = 0;
+  for (; at < length - 3; at += 4) {
+    continued +=
+      (bytes[at] >> 7) + (bytes[at + 1] >> 7) + (bytes[at + 2] >> 7) + (bytes[at + 3] >> 7);
+  }
+  for (; at < length; at++) continued += bytes[at] >> 7;
   return length - continued;
 }
 
@@ -68,19 +81,13 @@ function encodeNarrow(
   let at = 0;
   for (let index = 0; index < values.length; index++) {
     const value = values[index] | 0;
-    const length = length32(value, signed);
     if (at + 5 <= bytes.length) {
-      // Writing every group avoids a branch that mixed lengths mispredict.
-      bytes[at] = value | 0x80;
-      bytes[at + 1] = (value >> 7) | 0x80;
-      bytes[at + 2] = (value >> 14) | 0x80;
-      bytes[at + 3] = (value >> 21) | 0x80;
-      bytes[at + 4] = signed ? value >> 28 : value >>> 28;
-      bytes[at + length - 1] &= 0x7f;
-    } else {
-      if (at + length > bytes.length) return -1;
-      encode32(value, signed, length, bytes, at);
+      at += encode32Padded(value, signed, bytes, at);
+      continue;
     }
+    const length = length32(value, signed);
+    if (at + length > bytes.length) return -1;
+    encode32(value, signed, length, bytes, at);
     at += length;
   }
   return at;

@@ -1,17 +1,38 @@
 import { HIGH, halvesOf, LOW } from '../../core/halves.js';
 
-export const FNV32_PRIME = 0x01000193;
+const FNV32_PRIME = 0x01000193;
 /** The 64-bit prime is 2^40 plus this. */
 const FNV64_PRIME_LOW = 0x1b3;
 
 function fnv1a32Range(bytes: Uint8Array, start: number, end: number, state: number): number {
   let hash = state | 0;
-  for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], FNV32_PRIME);
+  let at = start;
+  // Unrolled, because V8 checks the stack and reloads the array on every turn of a loop.
+  for (; at < end - 3; at += 4) {
+    hash = Math.imul(hash ^ bytes[at], FNV32_PRIME);
+    hash = Math.imul(hash ^ bytes[at + 1], FNV32_PRIME);
+    hash = Math.imul(hash ^ bytes[at + 2], FNV32_PRIME);
+    hash = Math.imul(hash ^ bytes[at + 3], FNV32_PRIME);
+  }
+  for (; at < end; at++) hash = Math.imul(hash ^ bytes[at], FNV32_PRIME);
   return hash;
 }
 
 export function fnv1a32(bytes: Uint8Array, length: number, state: number): number {
   return fnv1a32Range(bytes, 0, length, state);
+}
+
+/** Hashes text where it lies. Returns nothing unless it is all ASCII. */
+export function fnv1a32Ascii(text: string, state: number): number | undefined {
+  const length = text.length;
+  let hash = state | 0;
+  let seen = 0;
+  for (let at = 0; at < length; at++) {
+    const code = text.charCodeAt(at);
+    seen |= code;
+    hash = Math.imul(hash ^ code, FNV32_PRIME);
+  }
+  return seen < 0x80 ? hash : undefined;
 }
 
 function fnv1a64Range(

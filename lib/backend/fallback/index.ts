@@ -9,7 +9,7 @@ import {
   reverseEndianness,
 } from './codec.js';
 import { fnv1a32, fnv1a32Batch, fnv1a64, fnv1a64Batch } from './hash.js';
-import { clear, compare, copy, swap } from './memory.js';
+import { clear, copy, swap } from './memory.js';
 import { claimBlock, releaseBlock } from './pool.js';
 import { lockMutex, lockSpinLock, sleep, wake } from './wait.js';
 
@@ -25,7 +25,6 @@ export const fallback: Kernels = {
   measureLeb128,
   encodeLeb128,
   reverseEndianness,
-  compare,
   copy,
   clear,
   swap,

@@ -1,7 +1,9 @@
 // One LEB128 value at a time, by the rules in native/codec/leb128.h. The reader, the writer and the
 // bulk fallback all come here. A decoder returns the offset after the value, or -1 if it is bad.
 
-import { HIGH, LOW } from '../../core/halves.js';
+import * as layout from '../../core/halves.js';
+
+const { HIGH, LOW } = layout;
 
 /** Stores the value in `values[index]`. */
 export function decode32(
@@ -11,11 +13,38 @@ export function decode32(
   values: Int32Array | Uint32Array,
   index: number,
 ): number {
-  const length = bytes.length;
+  if (start + 5 > bytes.length) return decode32NearEnd(bytes, start, signed, values, index);
+  // No branch depends on the length, because mixed lengths would mispredict it.
+  const head =
+    bytes[start] | (bytes[start + 1] << 8) | (bytes[start + 2] << 16) | (bytes[start + 3] << 24);
+  const ends = ~head & 0x80808080;
+  const inValue = ends ^ (ends - 1);
+  const hasFifth = (head & inValue) >> 31;
+  const fifth = bytes[start + 4] & hasFifth;
+  if (signed ? fifth > 0x7f || ((fifth + 8) & 0x7f) > 0x0f : fifth > 0x0f) return -1;
+  const groups = head & inValue;
+  const value =
+    (groups & 0x7f) |
+    ((groups >> 1) & 0x3f80) |
+    ((groups >> 2) & 0x1fc000) |
+    ((groups >> 3) & 0xfe00000) |
+    (fifth << 28);
+  const length = 4 - (Math.clz32(inValue) >> 3) - hasFifth;
+  const unused = signed ? (32 - 7 * length) & ~hasFifth : 0;
+  values[index] = (value << unused) >> unused;
+  return start + length;
+}
+
+/** Fewer than five bytes remain. */
+function decode32NearEnd(
+  bytes: Uint8Array,
+  start: number,
+  signed: boolean,
+  values: Int32Array | Uint32Array,
+  index: number,
+): number {
   let value = 0;
-  let at = start;
-  for (let shift = 0; shift < 28; shift += 7) {
-    if (at >= length) return -1;
+  for (let at = start, shift = 0; at < bytes.length; shift += 7) {
     const byte = bytes[at++];
     value |= (byte & 0x7f) << shift;
     if (byte < 0x80) {
@@ -23,11 +52,7 @@ export function decode32(
       return at;
     }
   }
-  if (at >= length) return -1;
-  const last = bytes[at];
-  if (signed ? last > 0x7f || ((last + 8) & 0x7f) > 0x0f : last > 0x0f) return -1;
-  values[index] = value | (last << 28);
-  return at + 1;
+  return -1;
 }
 
 /** Stores the value's halves in `halves`, from `index`. */
@@ -91,6 +116,26 @@ export function encode32(
     rest = signed ? rest >> 7 : rest >>> 7;
   }
   bytes[last] = rest & 0x7f;
+}
+
+/**
+ * Returns the value's length, but writes five bytes, which avoids a branch that mixed lengths
+ * mispredict.
+ */
+export function encode32Padded(
+  value: number,
+  signed: boolean,
+  bytes: Uint8Array,
+  start: number,
+): number {
+  const length = length32(value, signed);
+  bytes[start] = value | 0x80;
+  bytes[start + 1] = (value >> 7) | 0x80;
+  bytes[start + 2] = (value >> 14) | 0x80;
+  bytes[start + 3] = (value >> 21) | 0x80;
+  bytes[start + 4] = signed ? value >> 28 : value >>> 28;
+  bytes[start + length - 1] &= 0x7f;
+  return length;
 }
 
 /** Writes exactly `length` bytes, which `length64` gave. */

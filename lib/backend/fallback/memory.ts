@@ -1,16 +1,8 @@
 /** Below this, a loop beats a call into Node or V8. */
 const LOOP_BYTES = 24;
+const WIDE_CLEAR_BYTES = 2048;
 const SWAP_LOOP_BYTES = 128;
 const SWAP_CHUNK_BYTES = 16 * 1024;
-
-export function compare(left: Uint8Array, right: Uint8Array): number {
-  const common = Math.min(left.length, right.length);
-  if (common >= LOOP_BYTES) return Buffer.compare(left, right);
-  for (let at = 0; at < common; at++) {
-    if (left[at] !== right[at]) return left[at] < right[at] ? -1 : 1;
-  }
-  return Math.sign(left.length - right.length);
-}
 
 export function copy(source: Uint8Array, target: Uint8Array): void {
   // `set` throws for a detached array, which elsewhere counts as empty.
@@ -18,11 +10,21 @@ export function copy(source: Uint8Array, target: Uint8Array): void {
 }
 
 export function clear(bytes: Uint8Array): void {
-  if (bytes.length < LOOP_BYTES) {
-    for (let at = 0; at < bytes.length; at++) bytes[at] = 0;
+  const length = bytes.length;
+  if (length < LOOP_BYTES) {
+    for (let at = 0; at < length; at++) bytes[at] = 0;
+  } else if (length < WIDE_CLEAR_BYTES || !(bytes.buffer instanceof SharedArrayBuffer)) {
+    bytes.fill(0);
   } else {
-    // Buffer's fill is memset even on shared memory, where a typed array's goes byte by byte.
-    Buffer.prototype.fill.call(bytes, 0);
+    // V8 fills shared memory one element at a time, so wider elements take fewer stores.
+    const head = -bytes.byteOffset & 7;
+    const words = new BigUint64Array(
+      bytes.buffer,
+      bytes.byteOffset + head,
+      Math.floor((length - head) / 8),
+    );
+    words.fill(0n);
+    bytes.fill(0, 0, head).fill(0, head + words.byteLength);
   }
 }
 

@@ -1,0 +1,29 @@
+import { backend } from 'latchwork';
+import { expect, test } from 'vitest';
+import { node } from '../support/node.js';
+
+const latchwork = (args, env?) => node(['dist/cli/main.js', ...args], { env });
+
+test('doctor prints the backend, the SIMD level and the reason', () => {
+  const { stdout, status } = latchwork(['doctor']);
+  expect(status).toBe(0);
+  expect(stdout).toContain(`backend: ${backend.name}\nsimd:    ${backend.simd}\n`);
+  expect(stdout).toContain(`reason:  ${backend.reason ?? 'the addon loaded'}\n`);
+});
+
+test('a failure to load is one line', () => {
+  const { stderr, status } = latchwork(['doctor'], { LATCHWORK_BACKEND: 'fast' });
+  expect(status).toBe(1);
+  expect(stderr).toMatch(/^latchwork: LATCHWORK_BACKEND must .*\n$/);
+});
+
+test('an unknown command prints the usage and fails', () => {
+  expect(latchwork(['nurse'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Usage'),
+  });
+  expect(latchwork(['--help'])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('Usage'),
+  });
+});

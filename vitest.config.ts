@@ -1,0 +1,35 @@
+import { defineConfig } from 'vitest/config';
+import { simdLevels } from './test/support/backends.js';
+
+// Tests load the built package through Node itself, exactly as its workers and its users do.
+function project(name, env, include) {
+  return {
+    test: {
+      name,
+      env,
+      include,
+      exclude: ['test/install/**'],
+      setupFiles: ['test/support/setup.ts'],
+      server: { deps: { external: [/\/dist\//] } },
+      testTimeout: 60_000,
+    },
+  };
+}
+
+const everything = ['test/**/*.test.ts'];
+const vectorised = ['test/{hash,memory,binary}/*.test.ts', 'test/backend/kernels.test.ts'];
+
+export default defineConfig({
+  test: {
+    projects: [
+      project('fallback', { LATCHWORK_BACKEND: 'fallback' }, everything),
+      ...simdLevels.map((level) =>
+        project(
+          `native-${level}`,
+          { LATCHWORK_BACKEND: 'native', LATCHWORK_SIMD: level },
+          level === simdLevels.at(-1) ? everything : vectorised,
+        ),
+      ),
+    ],
+  },
+});
