@@ -30,6 +30,7 @@ if(CMAKE_JS_VERSION)
   target_compile_definitions(latchwork PRIVATE
     NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
   target_link_libraries(latchwork PRIVATE core ${CMAKE_JS_LIB})
+  target_link_options(latchwork PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:-z,nodelete>)
 else()
   find_package(GTest REQUIRED)
   file(GLOB test_sources CONFIGURE_DEPENDS test/native/*.cpp)

@@ -1,10 +1,12 @@
 import { type Abortable, listenForAbort, stopListening } from './abort-listeners.js';
 
 /** What a queue needs from the primitive that it serves. */
-export interface QueueOwner<Request> {
+export interface QueueOwner<Request, Result> {
   timeoutError(request: Request, timeoutMs: number): Error;
-  /** A waiter timed out or aborted, so those behind it may now proceed. */
-  onGiveUp(request: Request): void;
+  /** A waiter is about to time out or abort. A result says that it is too late for that. */
+  withdraw(request: Request, isFirst: boolean): Result | undefined;
+  /** The first waiter timed out or aborted, so those behind it may now proceed. */
+  onFirstGone(): void;
 }
 
 export class Waiter<Request, Result> implements Abortable {
@@ -27,11 +29,11 @@ export class Waiter<Request, Result> implements Abortable {
 
 /** Pending promises in arrival order. Joining and leaving take constant time. */
 export class WaitQueue<Request, Result> {
-  readonly #owner: QueueOwner<Request>;
+  readonly #owner: QueueOwner<Request, Result>;
   #first: Waiter<Request, Result> | undefined;
   #last: Waiter<Request, Result> | undefined;
 
-  constructor(owner: QueueOwner<Request>) {
+  constructor(owner: QueueOwner<Request, Result>) {
     this.#owner = owner;
   }
 
@@ -41,7 +43,7 @@ export class WaitQueue<Request, Result> {
 
   /** The next to serve. Rejects any before it whose signal has aborted but has yet to say so. */
   first(): Waiter<Request, Result> | undefined {
-    while (this.#first?.signal?.aborted) this.reject(this.#first, this.#first.signal.reason);
+    while (this.#first?.signal?.aborted) this.withdraw(this.#first, this.#first.signal.reason);
     return this.#first;
   }
 
@@ -75,8 +77,16 @@ export class WaitQueue<Request, Result> {
   }
 
   giveUp(waiter: Waiter<Request, Result>, reason: unknown): void {
-    this.reject(waiter, reason);
-    this.#owner.onGiveUp(waiter.request);
+    const wasFirst = waiter === this.#first;
+    this.withdraw(waiter, reason);
+    if (wasFirst) this.#owner.onFirstGone();
+  }
+
+  /** Like `giveUp`, for the owner itself, which goes on to serve the next waiter. */
+  withdraw(waiter: Waiter<Request, Result>, reason: unknown): void {
+    const result = this.#owner.withdraw(waiter.request, waiter === this.#first);
+    if (result === undefined) this.reject(waiter, reason);
+    else this.resolve(waiter, result);
   }
 
   #remove(waiter: Waiter<Request, Result>): void {

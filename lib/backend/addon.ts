@@ -1,12 +1,14 @@
 import type { Kernels, WaitKernels } from './kernels.js';
+import type { SystemCalls } from './system.js';
 
 /** Equals kAbiVersion in native/binding/addon.cpp. */
 const ABI_VERSION = 1;
 
 export interface Addon {
   latchworkAbi: number;
-  /** Whether this platform has native sleeping. */
-  canSleep: boolean;
+  /** Whether this platform has native sleeping and named objects. */
+  isSupported: boolean;
+  system: SystemCalls;
   /** The functions of each SIMD level that the CPU has, slowest first. */
   levels: Record<string, Kernels & WaitKernels>;
 }

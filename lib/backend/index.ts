@@ -4,6 +4,7 @@ import { type Addon, loadAddon } from './addon.js';
 import { withCrossovers } from './crossovers.js';
 import { fallback } from './fallback/index.js';
 import type { Kernels, WaitKernels } from './kernels.js';
+import type { SystemCalls } from './system.js';
 
 /** Which implementation this thread runs. */
 export interface Backend {
@@ -18,6 +19,7 @@ interface Choice {
   backend: Backend;
   kernels: Kernels;
   waits?: WaitKernels | undefined;
+  system?: SystemCalls;
 }
 
 function setting(name: string, choices: readonly string[]): string | undefined {
@@ -41,7 +43,8 @@ function chooseLevel(addon: Addon, wanted: string | undefined): Choice {
   return {
     backend,
     kernels: withCrossovers(native, fallback),
-    waits: addon.canSleep ? native : undefined,
+    waits: addon.isSupported ? native : undefined,
+    system: { ...addon.system },
   };
 }
 
@@ -65,3 +68,5 @@ export const backend: Backend = Object.freeze(choice.backend);
 export const kernels: Kernels = choice.kernels;
 /** Absent on the fallback, and on platforms where the addon cannot sleep. */
 export const nativeWaits: WaitKernels | undefined = choice.waits;
+/** Absent on the fallback. */
+export const system: SystemCalls | undefined = choice.system;

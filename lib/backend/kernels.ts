@@ -68,6 +68,8 @@ export interface WaitKernels {
   lockMutex(words: Int32Array, index: number, owner: number, timeoutMs: number): boolean;
   /** The same without sleeping. */
   lockSpinLock(words: Int32Array, index: number, owner: number, timeoutMs: number): boolean;
+  /** Spins, for as long as that has lately paid, until the word is not `value` (true). */
+  spinWhile(words: Int32Array, index: number, value: number, timeoutMs: number): boolean;
   /** Sleeps while the word is `expected`. */
   sleep(words: Int32Array, index: number, expected: number, timeoutMs: number): void;
   wake(words: Int32Array, index: number, count: number): void;

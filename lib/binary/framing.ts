@@ -75,7 +75,8 @@ export function findNul(bytes: Uint8Array, start: number, format: Format): numbe
   if (unitBytes(format) === 1) {
     const end = Math.min(bytes.length, start + NUL_LOOP_BYTES);
     for (let at = start; at < end; at++) if (bytes[at] === 0) return at;
-    return bytes.indexOf(0, end);
+    // Buffer's own version goes wrong beyond 2 GiB.
+    return Uint8Array.prototype.indexOf.call(bytes, 0, end);
   }
   for (let at = start; at + 1 < bytes.length; at += 2) {
     if ((bytes[at] | bytes[at + 1]) === 0) return at;

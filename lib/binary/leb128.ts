@@ -5,11 +5,11 @@ import { type ByteSource, copyOf, overlaps, typedArrayName, viewBytes } from '..
 import { badVarint } from './input-errors.js';
 
 /** The array that each LEB128 type decodes to. */
-export interface Leb128Arrays {
-  u32: Uint32Array;
-  s32: Int32Array;
-  u64: BigUint64Array;
-  s64: BigInt64Array;
+export interface Leb128Arrays<Memory extends ArrayBufferLike = ArrayBufferLike> {
+  u32: Uint32Array<Memory>;
+  s32: Int32Array<Memory>;
+  u64: BigUint64Array<Memory>;
+  s64: BigInt64Array<Memory>;
 }
 
 export type Leb128Type = keyof Leb128Arrays;
@@ -22,8 +22,11 @@ export function checkLeb128Type(type: Leb128Type): void {
   checkChoice('type', type, TYPES);
 }
 
-export function newLeb128Array<T extends Leb128Type>(type: T, length: number): Leb128Arrays[T] {
-  return new ARRAYS[type](length) as Leb128Arrays[T];
+export function newLeb128Array<T extends Leb128Type>(
+  type: T,
+  length: number,
+): Leb128Arrays<ArrayBuffer>[T] {
+  return new ARRAYS[type](length) as Leb128Arrays<ArrayBuffer>[T];
 }
 
 /** Fills `values` from `start`, and returns the offset after them. */
@@ -67,6 +70,15 @@ export function encodeLeb128(values: Leb128Arrays[Leb128Type]): Uint8Array<Array
  * throws `RangeError` if it is too short. Bad input is `ERR_TRUNCATED` or `ERR_OVERFLOW` with the
  * value's `offset`; the content of `into` is then unspecified.
  */
+export function decodeLeb128<T extends Leb128Type>(
+  bytes: ByteSource,
+  type: T,
+): Leb128Arrays<ArrayBuffer>[T];
+export function decodeLeb128<T extends Leb128Type>(
+  bytes: ByteSource,
+  type: T,
+  into?: Leb128Arrays[T],
+): Leb128Arrays[T];
 export function decodeLeb128<T extends Leb128Type>(
   bytes: ByteSource,
   type: T,

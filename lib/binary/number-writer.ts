@@ -59,7 +59,7 @@ export class NumberWriter extends Output {
     return this.#put64(halves[LOW], halves[HIGH]);
   }
 
-  /** Rounds to the nearest 32-bit float. */
+  /** Rounds as `Math.fround` does, which can give an infinity. */
   writeFloat32(value: number): this {
     asFloat32[0] = checkNumber('value', value);
     return this.#put32(halves[0]);
@@ -67,13 +67,13 @@ export class NumberWriter extends Output {
 
   writeFloat64(value: number): this {
     checkNumber('value', value);
-    if (this.fastView === undefined) {
+    const { fastView, at } = this;
+    if (fastView === undefined || at + 8 > this.bytes.length) {
       asFloat64[0] = value;
       return this.#put64(halves[LOW], halves[HIGH]);
     }
-    // Growing replaces the view with that of a larger array, and never takes it away.
-    const at = this.claim(8);
-    this.fastView.setFloat64(at, value, this.endian === 'little');
+    fastView.setFloat64(at, value, this.endian === 'little');
+    this.at = at + 8;
     return this;
   }
 

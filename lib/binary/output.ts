@@ -2,7 +2,7 @@
 
 import { checkObject, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
-import { type ByteSource, copyOf, viewBytes } from '../core/views.js';
+import { type ByteSource, copyOf, overlaps, partOf, viewBytes } from '../core/views.js';
 import type { CachingBufferManager, Rental } from '../memory/index.js';
 import { fastViewOf } from './data-view.js';
 import { checkEndian, type Endian } from './endian.js';
@@ -67,7 +67,7 @@ export class Output {
   /** What has been written, without a copy. Valid until the next write, reset or disposal. */
   view(): Uint8Array {
     this.#checkUsable();
-    return this.bytes.subarray(0, this.at);
+    return partOf(this.bytes, 0, this.at);
   }
 
   /** Starts again in the same memory. */
@@ -94,6 +94,21 @@ export class Output {
     if (at + count > this.bytes.length) this.#grow(at + count);
     this.at = at + count;
     return at;
+  }
+
+  /**
+   * @internal `source`, or a copy if it lies in the writer's own memory, where writing or growing
+   * could change it before it has been read.
+   */
+  protected apart<T extends ArrayBufferView>(source: T): T {
+    const isExposed = this.fixed || this.#rental !== undefined;
+    if (!isExposed || !overlaps(source, this.bytes)) return source;
+    const { buffer } = copyOf(viewBytes('value', source), 0, source.byteLength);
+    return (
+      source instanceof Uint8Array
+        ? new Uint8Array(buffer)
+        : Reflect.construct(source.constructor, [buffer])
+    ) as T;
   }
 
   #checkUsable(): void {

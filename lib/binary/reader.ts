@@ -1,7 +1,7 @@
 import { kernels } from '../backend/index.js';
 import { checkFunction, checkInteger } from '../core/arguments.js';
 import { type ErrorCode, LatchworkError } from '../core/errors.js';
-import { copyOf } from '../core/views.js';
+import { copyOf, partOf } from '../core/views.js';
 import { decodeBigInt, decodeBigLeb128, MAX_BIGINT_BYTES } from './bigint.js';
 import type { Codec } from './codec.js';
 import { formatDecimal } from './decimal.js';
@@ -51,7 +51,7 @@ export class BinaryReader extends NumberReader {
 
   /** The next `length` bytes, without a copy. */
   readView(length: number): Uint8Array {
-    return this.bytes.subarray(this.take(checkCount('length', length)), this.at);
+    return partOf(this.bytes, this.take(checkCount('length', length)), this.at);
   }
 
   /** A copy of bytes whose length the input gives. */
@@ -124,7 +124,7 @@ export class BinaryReader extends NumberReader {
   }
 
   /** `count` LEB128 values in bulk. An error's `offset` is that of the bad value. */
-  readLeb128Array<T extends Leb128Type>(type: T, count: number): Leb128Arrays[T] {
+  readLeb128Array<T extends Leb128Type>(type: T, count: number): Leb128Arrays<ArrayBuffer>[T] {
     checkLeb128Type(type);
     // The input cannot hold more values than bytes, so one more is enough to find the fault.
     const values = newLeb128Array(type, Math.min(checkCount('count', count), this.remaining + 1));

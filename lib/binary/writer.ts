@@ -1,7 +1,7 @@
 import { encode32, length32 } from '../backend/fallback/leb128-value.js';
 import { checkFunction, checkString, outOfRange } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
-import { type ByteSource, viewBytes } from '../core/views.js';
+import { type ByteSource, partOf, viewBytes } from '../core/views.js';
 import { encodeBigInt, encodeBigLeb128 } from './bigint.js';
 import type { Codec } from './codec.js';
 import { parseDecimal } from './decimal.js';
@@ -36,7 +36,7 @@ export class BinaryWriter extends NumberWriter {
 
   /** The bytes as they are, with no length. */
   writeBytes(value: ByteSource): this {
-    const bytes = viewBytes('value', value);
+    const bytes = this.apart(viewBytes('value', value));
     const at = this.claim(bytes.length);
     if (bytes.length > 0) this.bytes.set(bytes, at);
     return this;
@@ -44,7 +44,7 @@ export class BinaryWriter extends NumberWriter {
 
   /** The bytes and their length, by default as unsigned LEB128 in front. */
   writeFramedBytes(value: ByteSource, options?: FramingOptions): this {
-    return this.#putFramed(viewBytes('value', value), formatOf(options));
+    return this.#putFramed(this.apart(viewBytes('value', value)), formatOf(options));
   }
 
   /**
@@ -97,16 +97,18 @@ export class BinaryWriter extends NumberWriter {
   writeArray(values: NumericArray): this {
     const start = this.at;
     this.writeBytes(elementBytes('values', values));
-    convertEndian(this.bytes.subarray(start, this.at), values.BYTES_PER_ELEMENT, this.endian);
+    convertEndian(partOf(this.bytes, start, this.at), values.BYTES_PER_ELEMENT, this.endian);
     return this;
   }
 
   /** Every element as LEB128, with no count. */
   writeLeb128Array(values: Leb128Arrays[Leb128Type]): this {
-    const start = this.claim(measure(values));
+    const length = measure(values);
+    const source = this.apart(values);
+    const start = this.claim(length);
     const end = this.at;
     this.at = start;
-    encodeInto(values, this.bytes.subarray(start, end));
+    encodeInto(source, partOf(this.bytes, start, end));
     this.at = end;
     return this;
   }

@@ -1,15 +1,22 @@
 /** Why an operation failed. Codes are stable, and the same on both backends. */
 export type ErrorCode =
+  | 'ERR_ACCESS'
   | 'ERR_BUFFER_UNAVAILABLE'
+  | 'ERR_CLOSED'
   | 'ERR_CORRUPT'
   | 'ERR_DEADLOCK'
   | 'ERR_DISPOSED'
   | 'ERR_INCOMPATIBLE'
   | 'ERR_LIMIT'
+  | 'ERR_LOCK_ORDER'
   | 'ERR_NATIVE_REQUIRED'
+  | 'ERR_NOT_FOUND'
+  | 'ERR_NOT_HELD'
   | 'ERR_OVERFLOW'
+  | 'ERR_SYSTEM'
   | 'ERR_TIMEOUT'
-  | 'ERR_TRUNCATED';
+  | 'ERR_TRUNCATED'
+  | 'ERR_UNSUPPORTED';
 
 /** Every failure other than a wrong argument, which is a `TypeError` or a `RangeError`. */
 export class LatchworkError extends Error {

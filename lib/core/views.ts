@@ -22,10 +22,24 @@ export function viewBytes(name: string, source: ByteSource): Uint8Array {
   return source instanceof Uint8Array ? source : viewOtherBytes(name, source);
 }
 
+/** A DataView throws where a typed array would be empty. */
+function byteLengthOf(view: ArrayBufferView): number {
+  try {
+    return view.byteLength;
+  } catch {
+    return 0;
+  }
+}
+
+/** `subarray`, which would throw for an empty part of a detached array. */
+export function partOf(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  return start === end ? new Uint8Array(0) : bytes.subarray(start, end);
+}
+
 function viewOtherBytes(name: string, source: ByteSource): Uint8Array {
   if (ArrayBuffer.isView(source)) {
     // A detached view is empty, but its buffer refuses new views.
-    if (source.byteLength === 0) return new Uint8Array(0);
+    if (byteLengthOf(source) === 0) return new Uint8Array(0);
     return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
   }
   if (isSharedBuffer(source) || Object.prototype.toString.call(source) === '[object ArrayBuffer]') {

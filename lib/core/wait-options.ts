@@ -17,13 +17,11 @@ export function checkTimeout(name: string, timeoutMs: number): number {
   throw outOfRange(name, `from 0 to ${MAX_TIMEOUT_MS} milliseconds, or Infinity`, timeoutMs);
 }
 
-/** Throws the signal's reason if it has aborted. */
 export function checkSignal(signal: AbortSignal | undefined): void {
   if (signal === undefined) return;
   if (typeof signal?.addEventListener !== 'function' || typeof signal.aborted !== 'boolean') {
     throw wrongType('options.signal', 'an AbortSignal', signal);
   }
-  if (signal.aborted) throw signal.reason;
 }
 
 /** Begins a wait: checks `options`, throws if it has already aborted, and returns its timeout. */
@@ -32,5 +30,6 @@ export function timeoutOf(options: WaitOptions | undefined, defaultMs = Infinity
   const { timeout, signal } = checkObject('options', options);
   const timeoutMs = timeout === undefined ? defaultMs : checkTimeout('options.timeout', timeout);
   checkSignal(signal);
+  if (signal?.aborted) throw signal.reason;
   return timeoutMs;
 }

@@ -18,18 +18,18 @@ function isList(keys: readonly HashData[] | PackedKeys): keys is readonly HashDa
 function unpack(keys: PackedKeys): { bytes: Uint8Array; ends: Uint32Array } {
   const bytes = viewBytes('keys.bytes', checkObject('keys', keys).bytes);
   checkInteger('keys.bytes.length', bytes.length, 0, 0xffffffff);
-  if ('ends' in keys) {
-    const { ends } = keys;
+  const { ends, keyLength } = keys as { ends?: Uint32Array; keyLength: number };
+  if (ends !== undefined) {
     if (typedArrayName(ends) !== 'Uint32Array') throw wrongType('keys.ends', 'a Uint32Array', ends);
     return { bytes, ends };
   }
-  const keyLength = checkInteger('keys.keyLength', keys.keyLength, 1, 0xffffffff);
+  checkInteger('keys.keyLength', keyLength, 1, 0xffffffff);
   if (bytes.length % keyLength !== 0) {
     throw outOfRange('keys.keyLength', `a divisor of the ${bytes.length} bytes`, keyLength);
   }
-  const ends = new Uint32Array(bytes.length / keyLength);
-  for (let key = 0; key < ends.length; key++) ends[key] = (key + 1) * keyLength;
-  return { bytes, ends };
+  const evenEnds = new Uint32Array(bytes.length / keyLength);
+  for (let key = 0; key < evenEnds.length; key++) evenEnds[key] = (key + 1) * keyLength;
+  return { bytes, ends: evenEnds };
 }
 
 function badEnds(): RangeError {

@@ -1,10 +1,12 @@
+import { unlessAborted } from '../async/unless-aborted.js';
 import { checkObject, wrongType } from '../core/arguments.js';
+import { openChunks } from '../core/chunk-source.js';
 import { checkSignal } from '../core/wait-options.js';
 import type { HashData } from './data.js';
 import type { Hasher } from './hasher.js';
 
 export interface HashStreamOptions {
-  /** Ends the work with `signal.reason`, before the next chunk is hashed. */
+  /** Ends the work with `signal.reason`, and closes the source. */
   signal?: AbortSignal | undefined;
 }
 
@@ -33,19 +35,22 @@ export async function hashStream<Digest>(
   hasher: Hasher<Digest>,
   options: HashStreamOptions = {},
 ): Promise<Digest> {
-  if (!(Symbol.asyncIterator in checkObject('source', source) || Symbol.iterator in source)) {
-    throw wrongType('source', 'a stream or an iterable of chunks', source);
-  }
   if (typeof hasher?.update !== 'function' || typeof hasher.digest !== 'function') {
     throw wrongType('hasher', 'a Hasher, such as new Crc32c()', hasher);
   }
   const { signal } = checkObject('options', options);
   checkSignal(signal);
-  for await (const chunk of source) {
-    checkSignal(signal);
-    hasher.update(chunk);
+  const chunks = openChunks('source', source);
+  try {
+    for (;;) {
+      const next = await unlessAborted(chunks.next, signal);
+      if (next.done) return hasher.digest();
+      hasher.update(next.value);
+    }
+  } catch (error) {
+    chunks.close();
+    throw error;
   }
-  return hasher.digest();
 }
 
 /**

@@ -58,9 +58,9 @@ export class CachingBufferManager {
     return manager;
   }
 
-  /** For {@link CachingBufferManager.from}. Undefined unless the manager is shared. */
-  get handle(): BufferManagerHandle | undefined {
-    return this.#arena?.handle;
+  /** For {@link CachingBufferManager.from}. Throws `TypeError` unless the manager is shared. */
+  get handle(): BufferManagerHandle {
+    return this.#sharedArena().handle;
   }
 
   /**
@@ -85,10 +85,7 @@ export class CachingBufferManager {
 
   /** Takes over a transferred rental. Each ticket works once, and is `ERR_DISPOSED` after that. */
   adopt(ticket: RentalTicket): Rental {
-    if (this.#arena === undefined) {
-      throw new TypeError('Only a manager made with { shared: true } can adopt a rental');
-    }
-    return this.#arena.adopt(ticket);
+    return this.#sharedArena().adopt(ticket);
   }
 
   stats(): BufferManagerStats {
@@ -107,6 +104,11 @@ export class CachingBufferManager {
   trim(keepPerBand = 0): number {
     checkInteger('keepPerBand', keepPerBand, 0, Number.MAX_SAFE_INTEGER);
     return this.#bands.reduce((total, band) => total + band.trim(keepPerBand), 0);
+  }
+
+  #sharedArena(): Arena {
+    if (this.#arena !== undefined) return this.#arena;
+    throw new TypeError('Only a manager made with { shared: true } works across threads');
   }
 
   #rentUncached(size: number): Rental {

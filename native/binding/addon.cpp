@@ -21,8 +21,12 @@ Napi::Object initialize(Napi::Env env, Napi::Object addon) {
     exportSync(exports);
     levels.Set(std::string(level->name), exports.object());
   }
+  Exports system(env, *supportedSimdLevels().front());
+  exportNamed(system);
+  exportThreads(system);
+  addon.Set("system", system.object());
   addon.Set("latchworkAbi", kAbiVersion);
-  addon.Set("canSleep", os::canSleep());
+  addon.Set("isSupported", os::isSupported());
   addon.Set("levels", levels);
   return addon;
 }

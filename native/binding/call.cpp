@@ -23,6 +23,19 @@ Bytes Call::prefix(size_t position) const {
   return whole.first(below(position + 1, whole.size() + 1));
 }
 
+std::string Call::path(size_t position) const {
+  if (info_[position].IsString()) {
+    std::string text = info_[position].As<Napi::String>();
+    if (text.starts_with('/') && text.find('\0') == std::string::npos) return text;
+  }
+  throw BadArgument(position, "an absolute path");
+}
+
+napi_value Call::function(size_t position) const {
+  if (!info_[position].IsFunction()) throw BadArgument(position, "a function");
+  return info_[position];
+}
+
 double Call::number(size_t position) const {
   double value = 0;
   if (napi_get_value_double(env(), info_[position], &value) != napi_ok) {

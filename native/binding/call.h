@@ -4,6 +4,8 @@
 
 #include <span>
 #include <stdexcept>
+#include <string>
+#include <system_error>
 
 #include "cpu/simd_level.h"
 #include "sync/word.h"
@@ -64,6 +66,8 @@ class Call {
     return element<Word>(position, napi_int32_array);
   }
 
+  [[nodiscard]] std::string path(size_t position) const;
+  [[nodiscard]] napi_value function(size_t position) const;
   [[nodiscard]] double number(size_t position) const;
   [[nodiscard]] uint32_t uint32(size_t position) const;
   [[nodiscard]] size_t below(size_t position, size_t limit) const;
@@ -82,7 +86,7 @@ class Call {
   const Napi::CallbackInfo& info_;
 };
 
-// The object of functions that one SIMD level exports.
+// An object of exported functions, which use one SIMD level.
 class Exports {
  public:
   Exports(Napi::Env env, const SimdLevel& simd) : object_(Napi::Object::New(env)), simd_(simd) {}
@@ -104,6 +108,9 @@ class Exports {
       return Function(Call(info));
     } catch (const BadArgument& error) {
       napi_throw_type_error(info.Env(), nullptr, error.what());
+    } catch (const std::system_error& error) {
+      // The code is errno, in digits.
+      napi_throw_error(info.Env(), std::to_string(error.code().value()).c_str(), error.what());
     } catch (const std::exception& error) {
       napi_throw_error(info.Env(), nullptr, error.what());
     }
@@ -117,6 +124,8 @@ class Exports {
 void exportCodec(Exports& exports);
 void exportHash(Exports& exports);
 void exportMemory(Exports& exports);
+void exportNamed(Exports& exports);
 void exportSync(Exports& exports);
+void exportThreads(Exports& exports);
 
 }  // namespace latchwork::binding

@@ -2,6 +2,7 @@
 #include "platform/os.h"
 #include "sync/atomics.h"
 #include "sync/mutex.h"
+#include "sync/spin.h"
 
 namespace latchwork::binding {
 namespace {
@@ -16,6 +17,11 @@ Napi::Value lock(const Call& call) {
 Napi::Value sleep(const Call& call) {
   os::sleepOn(call.word(0), call.uint32(2), call.timeout(3));
   return {};
+}
+
+// (words, index, value, timeoutMs) => whether the word changed
+Napi::Value spin(const Call& call) {
+  return call.result(spinWhile(call.word(0), call.uint32(2), call.timeout(3)));
 }
 
 // (words, index, count)
@@ -56,6 +62,7 @@ Napi::Value addToCounters(const Call& call) {
 void exportSync(Exports& exports) {
   exports.add<lock<lockMutex>>("lockMutex");
   exports.add<lock<lockSpinLock>>("lockSpinLock");
+  exports.add<spin>("spinWhile");
   exports.add<sleep>("sleep");
   exports.add<wake>("wake");
   exports.add<updateFloat64<addFloat64>>("addFloat64");

@@ -1,16 +1,87 @@
 #pragma once
 
+#include <memory>
+#include <span>
+#include <string>
+
+#include "memory/bytes.h"
 #include "sync/word.h"
 
-// What the addon needs from the operating system. One file in this folder implements it.
+// What the addon needs from the operating system. One file in this folder implements it. Failures
+// are std::system_error.
 namespace latchwork::os {
 
-// Whether sleepOn and wake work here. If not, locks sleep with Atomics.wait.
-bool canSleep();
+// Whether the rest works here. If not, locks sleep with Atomics.wait and cannot be named.
+bool isSupported();
 
-// Sleeps while `word` is `expected`, until woken or for `timeout`. May return early.
+// Sleeps while `word` is `expected`, until woken or for `timeout`. May return early. This and
+// `wake` work across processes.
 void sleepOn(Word& word, uint32_t expected, Duration timeout);
 
 void wake(Word& word, int32_t count);
+
+struct Expectation {
+  Word* word;
+  uint32_t value;
+};
+
+// How many words sleepOnAny takes; at least one.
+size_t sleepOnAnyLimit();
+
+// Sleeps while every word is as expected, until one is woken or for `timeout`. May return early.
+void sleepOnAny(std::span<const Expectation> words, Duration timeout);
+
+// A file's content in memory, shared with every other process that maps it.
+class Mapping {
+ public:
+  explicit Mapping(MutableBytes bytes) : bytes_(bytes) {}
+  Mapping(const Mapping&) = delete;
+  Mapping& operator=(const Mapping&) = delete;
+  ~Mapping();
+
+  [[nodiscard]] MutableBytes bytes() const { return bytes_; }
+
+ private:
+  MutableBytes bytes_;
+};
+
+// The open file behind a named object. It also vouches for owners: an id is alive for as long as
+// the SharedFile that claimed it exists, and the kernel ends that when the process dies.
+class SharedFile {
+ public:
+  struct Status {
+    std::string identity;  // the same for the same file, under any name
+    uint64_t size;
+    uint32_t user;
+    uint32_t mode;
+  };
+
+  // Takes only a regular file, and follows no link.
+  static std::unique_ptr<SharedFile> open(const std::string& path);
+
+  // Makes a file of `size` bytes that begins with `head`, unless `path` exists. It gets its name
+  // only when it is complete, so nobody sees it half made, even if this process dies.
+  static void create(const std::string& path, Bytes head, uint64_t size, uint32_t mode);
+
+  explicit SharedFile(int handle) : handle_(handle) {}
+  SharedFile(const SharedFile&) = delete;
+  SharedFile& operator=(const SharedFile&) = delete;
+  ~SharedFile();
+
+  static constexpr uint32_t kOwnerLimit = uint32_t{1} << 27;
+  static constexpr uint64_t kTagLimit = uint64_t{1} << 35;
+
+  [[nodiscard]] Status status() const;
+  [[nodiscard]] std::shared_ptr<Mapping> map() const;
+
+  // False if another SharedFile has `owner`. The tag, which is not 0, describes the claimant.
+  [[nodiscard]] bool claim(uint32_t owner, uint64_t tag) const;
+
+  // The tag under which another SharedFile has `owner`, or 0.
+  [[nodiscard]] uint64_t tagOf(uint32_t owner) const;
+
+ private:
+  int handle_;
+};
 
 }  // namespace latchwork::os

@@ -1,11 +1,34 @@
 #include "platform/os.h"
 
 #ifndef __linux__
-namespace latchwork::os {
+#include <system_error>
+#include <thread>
 
-bool canSleep() { return false; }
-void sleepOn(Word& /*word*/, uint32_t /*expected*/, Duration /*timeout*/) {}
-void wake(Word& /*word*/, int32_t /*count*/) {}
+namespace latchwork::os {
+namespace {
+
+[[noreturn]] void refuse() {
+  throw std::system_error(std::make_error_code(std::errc::not_supported), "named objects");
+}
+
+}  // namespace
+
+bool isSupported() { return false; }
+
+void sleepOn(Word&, uint32_t, Duration) { std::this_thread::yield(); }
+void wake(Word&, int32_t) {}
+size_t sleepOnAnyLimit() { return 1; }
+void sleepOnAny(std::span<const Expectation>, Duration) { std::this_thread::yield(); }
+
+Mapping::~Mapping() = default;
+
+std::unique_ptr<SharedFile> SharedFile::open(const std::string&) { refuse(); }
+void SharedFile::create(const std::string&, Bytes, uint64_t, uint32_t) { refuse(); }
+SharedFile::~SharedFile() = default;
+SharedFile::Status SharedFile::status() const { refuse(); }
+std::shared_ptr<Mapping> SharedFile::map() const { refuse(); }
+bool SharedFile::claim(uint32_t, uint64_t) const { refuse(); }
+uint64_t SharedFile::tagOf(uint32_t) const { refuse(); }
 
 }  // namespace latchwork::os
 #endif

@@ -46,4 +46,7 @@ class SpinBudget {
   uint32_t failures_ = 0;
 };
 
+// Spins, for as long as that has lately paid, until `word` is not `value`. Says whether it changed.
+bool spinWhile(const Word& word, uint32_t value, Duration timeout);
+
 }  // namespace latchwork

@@ -74,7 +74,7 @@ describe.runIf(backend.name === 'native')('the addon', () => {
       shrunk(),
     );
     const number = fc.constantFrom(0, 0, 1, 2, 4, -1, 0.5, NaN, 2 ** 32, 2 ** 53, -Infinity);
-    const waits = ['lockMutex', 'lockSpinLock', 'sleep'];
+    const waits = ['lockMutex', 'lockSpinLock', 'sleep', 'spinWhile'];
 
     for (const [name, kernel] of Object.entries(native)) {
       fc.assert(

@@ -101,3 +101,9 @@ test.each([
   expect(thrownBy(() => reader.readBigIntText()).code).toBe(code);
   expect(reader.position).toBe(0);
 });
+
+test('a terminator is found beyond 2 GiB of a Buffer', () => {
+  const reader = new BinaryReader(Buffer.alloc(2 ** 31 + 200).fill('a', 2 ** 31, 2 ** 31 + 100));
+  reader.position = 2 ** 31;
+  expect(reader.readString({ framing: 'nul' })).toBe('a'.repeat(100));
+});

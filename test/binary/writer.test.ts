@@ -76,3 +76,17 @@ test('wrong options are named', () => {
   expect(() => new BinaryWriter({ pool: {} })).toThrow(/^options.pool/);
   expect(() => new BinaryWriter({ buffer: 16 })).toThrow(/^options.buffer/);
 });
+
+test("a value that lies in the writer's own memory is written as it was", () => {
+  const pooled = new BinaryWriter({ pool: new CachingBufferManager() }).writeBytes(noise(600));
+  expect(toHex(pooled.writeBytes(pooled.view()).view().subarray(600))).toBe(toHex(noise(600)));
+
+  const buffer = Uint8Array.of(9, 8, 7, 0);
+  expect(toHex(new BinaryWriter({ buffer }).writeFramedBytes(buffer.subarray(0, 3)).view())).toBe(
+    '03 09 08 07',
+  );
+
+  const values = Uint32Array.of(300, 300, 0);
+  const writer = new BinaryWriter({ buffer: values }).writeLeb128Array(values.subarray(0, 2));
+  expect(toHex(writer.view())).toBe('ac 02 ac 02');
+});

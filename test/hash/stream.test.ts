@@ -1,7 +1,8 @@
 import { createReadStream, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { PassThrough } from 'node:stream';
 import { Crc32c, crc32c, Fnv1a64, fnv1a64, hashFile, hashStream } from 'latchwork/hash';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { noise } from '../support/bytes.js';
 import { temporaryFolder } from '../support/folders.js';
 
@@ -38,3 +39,18 @@ test('an abort stops the work and closes the source', async () => {
 test('a function in place of a hasher is named', async () => {
   await expect(hashStream([], crc32c)).rejects.toThrow(/^hasher must/);
 });
+
+test.each(['before', 'during'])(
+  'an abort %s the work closes a stream that has stalled',
+  async (when) => {
+    const signal = when === 'before' ? AbortSignal.abort() : AbortSignal.timeout(10);
+    const cancel = vi.fn();
+    const sources = [new PassThrough(), new ReadableStream({ cancel })];
+    const outcomes = await Promise.allSettled(
+      sources.map((source) => hashStream(source, new Crc32c(), { signal })),
+    );
+    expect(outcomes.map(({ reason }) => reason)).toEqual([signal.reason, signal.reason]);
+    expect(sources[0].destroyed).toBe(true);
+    expect(cancel).toHaveBeenCalledOnce();
+  },
+);

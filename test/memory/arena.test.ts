@@ -75,7 +75,7 @@ test('a foreign handle, or one of another version, is refused', () => {
 test('a manager that is not shared has no handle, and keeps a rental that cannot be transferred', () => {
   const manager = new CachingBufferManager();
   const rental = manager.rent(1);
-  expect(manager.handle).toBeUndefined();
+  expect(() => manager.handle).toThrow(/shared: true/);
   expect(() => rental.transfer()).toThrow(/shared: true/);
   rental.release();
   expect(manager.stats().bands[0].idle).toBe(1);

@@ -75,6 +75,9 @@ test('views of different types meet as bytes', () => {
 });
 
 test('a detached view is empty', () => {
+  const view = new DataView(new ArrayBuffer(8));
+  structuredClone(view.buffer, { transfer: [view.buffer] });
+  clearBytes(view);
   clearBytes(detached());
   copyBytes(detached(), detached());
   expect(equalBytes(detached(), new Uint8Array(0))).toBe(true);

@@ -6,7 +6,9 @@
 #include "platform/os.h"
 #include "pool/band.h"
 #include "sync/atomics.h"
+#include "sync/ended_threads.h"
 #include "sync/mutex.h"
+#include "sync/spin.h"
 #include "threads.h"
 
 namespace latchwork {
@@ -51,6 +53,24 @@ TEST(Locks, TimeOutOnAHeldOrReservedWord) {
       EXPECT_EQ(word & ~kMutexSleepers, state);
     }
   }
+}
+
+TEST(Spin, SeesAChangeAndGivesUpWithoutOne) {
+  Word word{0};
+  EXPECT_FALSE(spinWhile(word, 0, 1s));
+  const std::jthread setter([&] { word = 1; });
+  while (!spinWhile(word, 0, 1s)) std::this_thread::yield();
+  EXPECT_EQ(word, 1);
+}
+
+TEST(EndedThreads, AreOnlyThoseMarked) {
+  onThreads([](uint32_t id) {
+    EXPECT_FALSE(hasThreadEnded(1000 * id));
+    markThreadEnded(1000 * id);
+    EXPECT_TRUE(hasThreadEnded(1000 * id));
+  });
+  EXPECT_FALSE(hasThreadEnded(999));
+  EXPECT_EQ(countEndedThreads(), kThreads);
 }
 
 TEST(Atomics, LoseNoUpdate) {

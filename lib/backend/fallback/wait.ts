@@ -4,6 +4,7 @@ const WAITER_FLAGS = SLEEPERS | WATCHED;
 /** Looks at a busy lock before a mutex sleeps, or a spin lock gives the core away. */
 const MUTEX_SPINS = 10;
 const SPIN_LOCK_SPINS = 1000;
+const MAX_LOOKS = 8192;
 /** JavaScript cannot yield its core, so a spin lock takes the shortest of naps instead. */
 const NAP_MS = 0.01;
 
@@ -56,6 +57,20 @@ export function lockSpinLock(
     Atomics.wait(words, index, Atomics.load(words, index), NAP_MS);
   }
   return true;
+}
+
+let failedSpins = 0;
+
+/** Follows SpinBudget in native/sync/spin.h, counting looks instead of time. */
+export function spinWhile(words: Int32Array, index: number, value: number): boolean {
+  for (let looks = MAX_LOOKS >> Math.min(failedSpins, 31); looks > 0; looks--) {
+    if (Atomics.load(words, index) !== value) {
+      failedSpins = (failedSpins >> 1) % 4;
+      return true;
+    }
+  }
+  failedSpins = (failedSpins + 1) % 64;
+  return false;
 }
 
 export function sleep(words: Int32Array, index: number, expected: number, timeoutMs: number): void {

@@ -1,0 +1,35 @@
+export interface OpenedFile {
+  readonly file: number;
+  /** The same for the same file, under any name. */
+  readonly identity: string;
+  readonly size: number;
+  readonly user: number;
+  readonly mode: number;
+}
+
+/**
+ * What only the addon can do; see native/platform/os.h. A failed system call throws an error whose
+ * `code` is errno, in digits. Whatever a thread leaves open is closed when it ends.
+ */
+export interface SystemCalls {
+  /** Does nothing if `path` exists. */
+  createFile(path: string, head: Uint8Array, size: number, mode: number): void;
+  openFile(path: string): OpenedFile;
+  closeFile(file: number): void;
+  /** Mapped until it is collected. Nothing if the runtime forbids external buffers. */
+  mapFile(file: number): ArrayBuffer | undefined;
+  /** Makes `owner` alive until the file is closed. False if it already is. */
+  claimOwner(file: number, owner: number, tag: number): boolean;
+  /** 0 if the owner is dead, or was claimed through this same `file`. */
+  tagOfOwner(file: number, owner: number): number;
+
+  /** Records `id` as ended when the calling thread ends. */
+  enrolThread(id: number): void;
+  hasThreadEnded(id: number): boolean;
+  countEndedThreads(): number;
+
+  startWatcher(listener: (token: number) => void): void;
+  /** Has the listener called once the word, which is in a mapped file, is not `expected`. */
+  watch(words: Int32Array, index: number, expected: number): number;
+  cancelWatch(token: number): void;
+}

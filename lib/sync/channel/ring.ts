@@ -1,0 +1,148 @@
+import { kernels } from '../../backend/index.js';
+import { LatchworkError } from '../../core/errors.js';
+import { RawMutex } from '../locks/raw-mutex.js';
+import type { LocalState, Region } from '../shared/region.js';
+import { Bell } from '../waiting/bell.js';
+import { Waiters } from '../waiting/waiters.js';
+
+// Three cache lines: the senders' mutex, what senders write, and what receivers write.
+/** Bytes ever sent, wrapping. That is a multiple of 8, which leaves a bit for CLOSED. */
+export const TAIL = 16;
+const MESSAGE_BELL = 17;
+/** Bytes ever received. It has 64 bits, so a stalled receiver never sees the same value again. */
+export const HEAD = 32;
+const ROOM_BELL = 34;
+export const RING_WORDS = 48;
+
+const CLOSED = 1;
+/** A record is the message's length, four unused bytes, and the message padded to a multiple of 8. */
+export const RECORD_HEADER_BYTES = 8;
+/** The longest array that V8 keeps inside its heap, where a loop beats making a view. */
+const SHORT_BYTES = 64;
+
+function recordBytes(length: number): number {
+  return (RECORD_HEADER_BYTES + length + 7) & ~7;
+}
+
+/**
+ * A channel's ring of records, whose size is a power of two. A sender copies under a mutex and then
+ * moves the tail. A receiver copies without a lock and then moves the head, discarding its copy if
+ * another was faster. Either way one atomic write commits, so a death leaves no part of a message.
+ */
+export class Ring implements LocalState {
+  readonly senders: Waiters<true>;
+  /** `null` is the end of the channel. */
+  readonly receivers: Waiters<Uint8Array<ArrayBuffer> | null>;
+  readonly #words: Int32Array;
+  readonly #head: BigUint64Array;
+  readonly #bytes: Uint8Array;
+  readonly #lengths: Int32Array;
+  readonly #mutex: RawMutex;
+  readonly #messageBell: Bell;
+  readonly #roomBell: Bell;
+
+  constructor(region: Region) {
+    const { words, bytes } = region;
+    this.#words = words;
+    this.#head = new BigUint64Array(words.buffer, words.byteOffset + 4 * HEAD, 1);
+    this.#bytes = bytes;
+    this.#lengths = new Int32Array(bytes.buffer, bytes.byteOffset);
+    this.#mutex = new RawMutex(region);
+    this.#messageBell = new Bell(region, MESSAGE_BELL);
+    this.#roomBell = new Bell(region, ROOM_BELL);
+    this.senders = new Waiters(this.#roomBell);
+    this.receivers = new Waiters(this.#messageBell);
+  }
+
+  get isBusy(): boolean {
+    return !this.senders.isEmpty || !this.receivers.isEmpty;
+  }
+
+  get isClosed(): boolean {
+    return (Atomics.load(this.#words, TAIL) & CLOSED) !== 0;
+  }
+
+  close(): void {
+    Atomics.or(this.#words, TAIL, CLOSED);
+    this.#messageBell.ring();
+    this.#roomBell.ring();
+  }
+
+  /** False if the ring is full or closed, or another sender stalls for `lockTimeoutMs`. */
+  put(message: Uint8Array, lockTimeoutMs: number): boolean {
+    const mutex = this.#mutex;
+    if (!mutex.lockFast() && !mutex.lockSync(lockTimeoutMs)) return false;
+    let isSent: boolean;
+    try {
+      isSent = this.#append(message);
+    } finally {
+      mutex.unlock();
+    }
+    if (isSent) this.#messageBell.ring();
+    return isSent;
+  }
+
+  /** Nothing if the ring is empty, and `null` if it is also closed. */
+  take(): Uint8Array<ArrayBuffer> | null | undefined {
+    const capacity = this.#bytes.length;
+    for (;;) {
+      const head = Atomics.load(this.#head, 0);
+      const position = Number(BigInt.asIntN(32, head));
+      const tail = Atomics.load(this.#words, TAIL);
+      const used = ((tail & ~CLOSED) - position) | 0;
+      if (used === 0) return tail & CLOSED ? null : undefined;
+
+      const length = this.#lengths[(position & (capacity - 1)) >> 2];
+      if (length >= 0 && length + RECORD_HEADER_BYTES <= used && used <= capacity) {
+        const message = this.#read((position + RECORD_HEADER_BYTES) & (capacity - 1), length);
+        if (
+          Atomics.compareExchange(this.#head, 0, head, head + BigInt(recordBytes(length))) !== head
+        )
+          continue;
+        this.#roomBell.ring();
+        return message;
+      }
+      if (Atomics.load(this.#head, 0) === head) {
+        throw new LatchworkError(
+          'ERR_CORRUPT',
+          "Something else has written to the channel's memory",
+        );
+      }
+    }
+  }
+
+  #append(message: Uint8Array): boolean {
+    const bytes = this.#bytes;
+    const mask = bytes.length - 1;
+    const { length } = message;
+    const tail = Atomics.load(this.#words, TAIL);
+    const used = (tail - Number(BigInt.asIntN(32, Atomics.load(this.#head, 0)))) | 0;
+    if (tail & CLOSED || used + recordBytes(length) > bytes.length) return false;
+
+    this.#lengths[(tail & mask) >> 2] = length;
+    const start = (tail + RECORD_HEADER_BYTES) & mask;
+    const untilEnd = bytes.length - start;
+    if (length <= SHORT_BYTES && length <= untilEnd) {
+      if (length > 0) bytes.set(message, start);
+    } else {
+      kernels.copy(message.subarray(0, untilEnd), bytes.subarray(start));
+      if (length > untilEnd) kernels.copy(message.subarray(untilEnd, length), bytes);
+    }
+    // Fails only if the channel was closed meanwhile.
+    return Atomics.compareExchange(this.#words, TAIL, tail, tail + recordBytes(length)) === tail;
+  }
+
+  #read(start: number, length: number): Uint8Array<ArrayBuffer> {
+    const bytes = this.#bytes;
+    const message = new Uint8Array(length);
+    const untilEnd = bytes.length - start;
+    if (length <= SHORT_BYTES && length <= untilEnd) {
+      for (let at = 0; at < length; at++) message[at] = bytes[start + at];
+    } else {
+      kernels.copy(bytes.subarray(start, start + length), message);
+      if (length > untilEnd)
+        kernels.copy(bytes.subarray(0, length - untilEnd), message.subarray(untilEnd));
+    }
+    return message;
+  }
+}

@@ -1,0 +1,138 @@
+import {
+  Attachment,
+  type Handle,
+  type OpenSyncOptions,
+  type SyncOptions,
+} from '../shared/attachment.js';
+import type { Layout } from '../shared/header.js';
+import type { Region } from '../shared/region.js';
+import { Roster } from '../waiting/roster.js';
+import { type Entry, EVENT_WORDS, EventState, SharedEvent, STATE } from './event.js';
+import { initiallySet } from './manual-reset-event.js';
+
+const MAX_WAITING_THREADS = 124;
+const THREADS = EVENT_WORDS;
+/** For each slot of the roster, how many waits its thread has. */
+const COUNTS = THREADS + 1 + MAX_WAITING_THREADS;
+const LAYOUT: Layout = { kind: 'AutoResetEvent', words: COUNTS + MAX_WAITING_THREADS, waits: true };
+
+/**
+ * With one bit, two quick sets would wake only one of two waiters. So the state counts signals, and
+ * is kept to one for each live waiter, and one more for the event being set.
+ */
+class Signals extends EventState {
+  readonly #words: Int32Array;
+  readonly #threads: Roster;
+  #waits = 0;
+  #slot = -1;
+
+  constructor(region: Region) {
+    super(region);
+    this.#words = region.words;
+    this.#threads = new Roster(region, THREADS, MAX_WAITING_THREADS);
+  }
+
+  add(): void {
+    if (Atomics.add(this.#words, STATE, 1) > 0) this.trim(1);
+  }
+
+  take(): boolean {
+    for (let signals = Atomics.load(this.#words, STATE); signals > 0; ) {
+      const seen = Atomics.compareExchange(this.#words, STATE, signals, signals - 1);
+      if (seen === signals) return true;
+      signals = seen;
+    }
+    return false;
+  }
+
+  /** A waiter is counted from before its first attempt until after its last. */
+  countWaits(change: 1 | -1): void {
+    this.#waits += change;
+    if (this.#slot < 0 && this.#waits > 0) this.#slot = this.#threads.join();
+    if (this.#slot >= 0) {
+      Atomics.store(this.#words, COUNTS + this.#slot, this.#waits);
+      if (this.#waits === 0) this.#threads.leave(this.#slot);
+    }
+    if (this.#waits === 0) this.#slot = -1;
+    if (change < 0) this.trim(1);
+  }
+
+  /** Drops signals beyond one for each waiter and `spare` more. */
+  trim(spare: number): void {
+    const words = this.#words;
+    for (let signals = Atomics.load(words, STATE); signals > spare; ) {
+      let limit = spare;
+      for (let slot = this.#threads.find(0); slot >= 0; slot = this.#threads.find(slot + 1)) {
+        limit += Atomics.load(words, COUNTS + slot);
+        if (signals <= limit) return;
+      }
+      const seen = Atomics.compareExchange(words, STATE, signals, limit);
+      if (seen === signals) return;
+      signals = seen;
+    }
+  }
+}
+
+/** A turnstile: each `set` lets one waiter through, or else the next to come. */
+export class AutoResetEvent extends SharedEvent<'AutoResetEvent'> {
+  readonly #signals: Signals;
+  readonly #entry: Entry = {
+    attempt: () => {
+      if (!this.#signals.take()) return undefined;
+      this.#signals.countWaits(-1);
+      return true;
+    },
+    withdraw: () => void this.#signals.countWaits(-1),
+  };
+
+  constructor(isSet?: boolean, options?: SyncOptions);
+  /** @internal */
+  constructor(attachment: Attachment);
+  constructor(source: boolean | Attachment = false, options?: SyncOptions) {
+    super(
+      source instanceof Attachment
+        ? source
+        : Attachment.create(LAYOUT, options, initiallySet(source)),
+      Signals,
+    );
+    this.#signals = this.attachment.region.state(Signals);
+  }
+
+  static from(handle: Handle<'AutoResetEvent'>): AutoResetEvent {
+    return new AutoResetEvent(Attachment.from(LAYOUT, handle));
+  }
+
+  /** `isSet` counts only if this call creates the event. */
+  static open(name: string, isSet = false, options?: OpenSyncOptions): AutoResetEvent {
+    return new AutoResetEvent(Attachment.open(LAYOUT, name, options, initiallySet(isSet)));
+  }
+
+  /** Whether there is a signal that nobody has taken yet. */
+  get isSet(): boolean {
+    return Atomics.load(this.attachment.region.words, STATE) > 0;
+  }
+
+  /** Releases one waiter. With none, the event stays set for one wait, however often it is set. */
+  set(): void {
+    this.attachment.checkOpen();
+    this.#signals.add();
+    this.ring();
+  }
+
+  /** Takes back a signal that no waiter is due. */
+  reset(): void {
+    this.attachment.checkOpen();
+    this.#signals.trim(0);
+  }
+
+  tryWait(): boolean {
+    this.attachment.checkOpen();
+    return this.#signals.take();
+  }
+
+  /** @internal */
+  protected enter(): Entry {
+    this.#signals.countWaits(1);
+    return this.#entry;
+  }
+}

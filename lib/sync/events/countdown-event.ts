@@ -1,0 +1,111 @@
+import { checkInteger } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+import {
+  Attachment,
+  type Handle,
+  type OpenSyncOptions,
+  type SyncOptions,
+} from '../shared/attachment.js';
+import type { Layout, Setup } from '../shared/header.js';
+import { type Entry, EVENT_WORDS, SharedEvent } from './event.js';
+import { packRound, RoundCounter } from './round-counter.js';
+
+const LAYOUT: Layout = {
+  kind: 'CountdownEvent',
+  words: EVENT_WORDS,
+  parameterName: 'count',
+  waits: true,
+};
+
+const MAX_COUNT = 2 ** 31 - 1;
+
+function setupOf(count: number): Setup {
+  checkInteger('count', count, 0, MAX_COUNT);
+  return { parameter: count, payload: BigUint64Array.of(packRound({ round: 0, count })) };
+}
+
+/** An event that is set once its count has come down to zero. */
+export class CountdownEvent extends SharedEvent<'CountdownEvent'> {
+  readonly #counter: RoundCounter;
+
+  constructor(count: number, options?: SyncOptions);
+  /** @internal */
+  constructor(attachment: Attachment);
+  constructor(source: number | Attachment, options?: SyncOptions) {
+    super(
+      source instanceof Attachment ? source : Attachment.create(LAYOUT, options, setupOf(source)),
+    );
+    this.#counter = new RoundCounter(this.attachment.region);
+  }
+
+  static from(handle: Handle<'CountdownEvent'>): CountdownEvent {
+    return new CountdownEvent(Attachment.from(LAYOUT, handle));
+  }
+
+  /** `count` counts only if this call creates it. Without it, a missing name is `ERR_NOT_FOUND`. */
+  static open(name: string, count?: number, options?: OpenSyncOptions): CountdownEvent {
+    const setup = count === undefined ? null : setupOf(count);
+    return new CountdownEvent(Attachment.open(LAYOUT, name, options, setup));
+  }
+
+  get count(): number {
+    return this.#counter.read().count;
+  }
+
+  get isSet(): boolean {
+    return this.count === 0;
+  }
+
+  /** Counts down, and says whether that reached zero. Going below zero is `ERR_LIMIT`. */
+  signal(count = 1): boolean {
+    checkInteger('count', count, 1, MAX_COUNT);
+    return this.#change((current) => current - count) === count;
+  }
+
+  /** One `signal`, under the name that the other events use. */
+  set(): void {
+    this.signal();
+  }
+
+  /** Counts up, also from zero, which starts a new round. */
+  add(count = 1): void {
+    checkInteger('count', count, 1, MAX_COUNT);
+    this.#change((current) => current + count);
+  }
+
+  /** Sets the count, by default to the one that the event was created with. */
+  reset(count: number = this.attachment.region.parameter): void {
+    checkInteger('count', count, 0, MAX_COUNT);
+    this.#change(() => count);
+  }
+
+  tryWait(): boolean {
+    this.attachment.checkOpen();
+    return this.isSet;
+  }
+
+  /** @internal */
+  protected enter(): Entry {
+    const start = this.#counter.read();
+    return {
+      attempt: () => start.count === 0 || this.#counter.read().round !== start.round || undefined,
+    };
+  }
+
+  /** Returns the previous count. */
+  #change(next: (current: number) => number): number {
+    this.attachment.checkOpen();
+    let count = 0;
+    const before = this.#counter.update((current) => {
+      count = next(current.count);
+      if (count >= 0 && count <= MAX_COUNT)
+        return { round: current.round + (count === 0 ? 1 : 0), count };
+      throw new LatchworkError(
+        'ERR_LIMIT',
+        `The count of ${this.attachment.label} cannot go from ${current.count} to ${count}`,
+      );
+    });
+    if (count === 0) this.ring();
+    return before.count;
+  }
+}

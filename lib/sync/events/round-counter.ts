@@ -1,0 +1,39 @@
+import type { Region } from '../shared/region.js';
+import { STATE } from './event.js';
+
+export interface Round {
+  /** Wraps at 2^32. */
+  readonly round: number;
+  readonly count: number;
+}
+
+export function packRound({ round, count }: Round): bigint {
+  return (BigInt(round >>> 0) << 32n) | BigInt(count);
+}
+
+function unpack(packed: bigint): Round {
+  return { round: Number(packed >> 32n), count: Number(packed & 0xffffffffn) };
+}
+
+/** A count and the number of its round in one atomic cell, so that no waiter misses a round's end. */
+export class RoundCounter {
+  readonly #cell: BigUint64Array;
+
+  constructor({ words }: Region) {
+    this.#cell = new BigUint64Array(words.buffer, words.byteOffset + 4 * STATE, 1);
+  }
+
+  read(): Round {
+    return unpack(Atomics.load(this.#cell, 0));
+  }
+
+  /** Returns what `change` was last given. */
+  update(change: (before: Round) => Round): Round {
+    for (let packed = Atomics.load(this.#cell, 0); ; ) {
+      const before = unpack(packed);
+      const seen = Atomics.compareExchange(this.#cell, 0, packed, packRound(change(before)));
+      if (seen === packed) return before;
+      packed = seen;
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import type { Attachment } from '../shared/attachment.js';
+import type { LocalState, Region } from '../shared/region.js';
+import type { Turn } from '../waiting/turn.js';
+import { Waiters } from '../waiting/waiters.js';
+import { RawMutex } from './raw-mutex.js';
+
+/** A thread's three ways to a mutex. Each gives whether the lock was abandoned. */
+export class MutexState implements LocalState {
+  readonly raw: RawMutex;
+  readonly #waiters: Waiters<boolean>;
+  /** That of the first promise waiter. */
+  readonly #turn: Turn;
+
+  constructor(region: Region) {
+    this.raw = new RawMutex(region);
+    this.#waiters = new Waiters(this.raw.bell);
+    this.#turn = this.raw.newTurn(false);
+  }
+
+  get isBusy(): boolean {
+    return this.raw.isHeldHere || !this.#waiters.isEmpty;
+  }
+
+  tryLock(): boolean | undefined {
+    const { raw } = this;
+    if (raw.lockFast()) return false;
+    return raw.tryLock() ? raw.takeAbandoned() : undefined;
+  }
+
+  block(attachment: Attachment, timeoutMs: number): boolean {
+    const { raw } = this;
+    if (raw.isHeldHere) throw attachment.deadlockError();
+    const spins = attachment.region.layout.kind === 'SpinLock';
+    if (!raw.lockSync(timeoutMs, spins)) throw attachment.timeoutError(timeoutMs, raw.owner);
+    return raw.takeAbandoned();
+  }
+
+  /** May return or throw at once, so call it from an async function. */
+  wait(
+    attachment: Attachment,
+    timeoutMs: number,
+    signal?: AbortSignal,
+  ): boolean | Promise<boolean> {
+    const { raw } = this;
+    if (this.#waiters.isEmpty && raw.lockFast()) return false;
+    const turn = this.#turn;
+    return this.#waiters.wait(
+      {
+        hint: 0,
+        attempt: () => {
+          if (timeoutMs === 0) return this.tryLock();
+          return raw.attempt(turn) ? raw.takeAbandoned() : undefined;
+        },
+        withdraw: (wasFirst) => void (wasFirst && raw.withdraw(turn)),
+        timeoutError: () => attachment.timeoutError(timeoutMs, raw.owner),
+      },
+      timeoutMs,
+      signal,
+    );
+  }
+}

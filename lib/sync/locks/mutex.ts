@@ -1,0 +1,120 @@
+import type { WaitOptions } from '../../core/wait-options.js';
+import {
+  Attachment,
+  type Handle,
+  type OpenSyncOptions,
+  type SyncOptions,
+} from '../shared/attachment.js';
+import type { Layout } from '../shared/header.js';
+import { MutexState } from './mutex-state.js';
+import { MUTEX_WORDS, type RawMutex } from './raw-mutex.js';
+import { LockObject, type SharedGuard } from './shared-lock.js';
+
+const MUTEX: Layout = { kind: 'Mutex', words: MUTEX_WORDS, waits: true };
+const SPIN_LOCK: Layout = { kind: 'SpinLock', words: MUTEX_WORDS, waits: true };
+
+class MutexGuard implements SharedGuard {
+  readonly abandoned: boolean;
+  #raw: RawMutex | undefined;
+
+  constructor(raw: RawMutex, abandoned: boolean) {
+    this.abandoned = abandoned;
+    this.#raw = raw;
+  }
+
+  release(): void {
+    const raw = this.#raw;
+    if (raw === undefined) return;
+    this.#raw = undefined;
+    raw.unlock();
+  }
+
+  [Symbol.dispose](): void {
+    this.release();
+  }
+}
+
+/** A lock with one holder, which is not re-entrant. */
+export abstract class ExclusiveLock<Kind extends string> extends LockObject<Kind> {
+  readonly #state: MutexState;
+  /** Gone once disposed, which spares the fast path a check of its own. */
+  #raw: RawMutex | undefined;
+
+  /** @internal */
+  constructor(attachment: Attachment) {
+    super(attachment);
+    this.#state = attachment.region.state(MutexState);
+    this.#raw = this.#state.raw;
+  }
+
+  tryAcquire(): SharedGuard | undefined {
+    this.attachment.checkOpen();
+    const abandoned = this.#state.tryLock();
+    return abandoned === undefined ? undefined : new MutexGuard(this.#state.raw, abandoned);
+  }
+
+  acquireSync(options?: WaitOptions): SharedGuard {
+    const raw = this.#raw;
+    if (raw === undefined) throw this.attachment.disposedError();
+    if (options !== undefined) this.attachment.begin(options);
+    return new MutexGuard(raw, !raw.lockFast() && this.#block(options));
+  }
+
+  async acquire(options?: WaitOptions): Promise<SharedGuard> {
+    const { attachment } = this;
+    const abandoned = this.#state.wait(attachment, attachment.begin(options), options?.signal);
+    return new MutexGuard(this.#state.raw, abandoned !== false && (await abandoned));
+  }
+
+  override dispose(): void {
+    this.#raw = undefined;
+    super.dispose();
+  }
+
+  #block(options: WaitOptions | undefined): boolean {
+    return this.#state.block(this.attachment, this.attachment.begin(options));
+  }
+}
+
+/**
+ * A lock across threads, or with `open` across processes. A waiter spins while that pays, and then
+ * sleeps.
+ *
+ * @example
+ * using guard = await Mutex.open('migrations').acquire({ timeout: 5000 });
+ * if (guard.abandoned) repair();
+ */
+export class Mutex extends ExclusiveLock<'Mutex'> {
+  constructor(options?: SyncOptions);
+  /** @internal */
+  constructor(attachment: Attachment);
+  constructor(source?: SyncOptions | Attachment) {
+    super(source instanceof Attachment ? source : Attachment.create(MUTEX, source));
+  }
+
+  static from(handle: Handle<'Mutex'>): Mutex {
+    return new Mutex(Attachment.from(MUTEX, handle));
+  }
+
+  static open(name: string, options?: OpenSyncOptions): Mutex {
+    return new Mutex(Attachment.open(MUTEX, name, options));
+  }
+}
+
+/** A {@link Mutex} whose blocking waiters keep spinning. For holds of a few instructions. */
+export class SpinLock extends ExclusiveLock<'SpinLock'> {
+  constructor(options?: SyncOptions);
+  /** @internal */
+  constructor(attachment: Attachment);
+  constructor(source?: SyncOptions | Attachment) {
+    super(source instanceof Attachment ? source : Attachment.create(SPIN_LOCK, source));
+  }
+
+  static from(handle: Handle<'SpinLock'>): SpinLock {
+    return new SpinLock(Attachment.from(SPIN_LOCK, handle));
+  }
+
+  static open(name: string, options?: OpenSyncOptions): SpinLock {
+    return new SpinLock(Attachment.open(SPIN_LOCK, name, options));
+  }
+}

@@ -1,0 +1,93 @@
+import { checkObject, wrongType } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+import type { WaitOptions } from '../../core/wait-options.js';
+import {
+  Attachment,
+  type Handle,
+  type OpenSyncOptions,
+  type SyncOptions,
+} from '../shared/attachment.js';
+import type { Layout } from '../shared/header.js';
+import type { Region } from '../shared/region.js';
+import { ExclusiveLock } from './mutex.js';
+import { MUTEX_WORDS } from './raw-mutex.js';
+import type { SharedGuard } from './shared-lock.js';
+
+const LAYOUT: Layout = { kind: 'OrderedLock', words: MUTEX_WORDS, waits: true };
+
+export interface OrderOptions {
+  /** The lock that is taken after this one. Its own inner lock comes after that, and so on. */
+  inner?: OrderedLock | undefined;
+}
+
+interface OrderedHandle extends Handle<'OrderedLock'> {
+  readonly inner?: OrderedHandle | undefined;
+}
+
+/** The locks that this thread holds through a blocking form. */
+const held = new Set<Region>();
+
+function innerOf(options: OrderOptions = {}): OrderedLock | undefined {
+  const { inner } = checkObject('options', options);
+  if (inner === undefined || inner instanceof OrderedLock) return inner;
+  throw wrongType('options.inner', 'an OrderedLock', inner);
+}
+
+/**
+ * A {@link Mutex} that knows its place in an order. Blocking on it while this thread holds one of
+ * its inner locks, also by a blocking form, throws `ERR_LOCK_ORDER`, whether or not it would have
+ * deadlocked this time. The inner lock is fixed at creation, so there can be no cycle.
+ *
+ * @example
+ * const row = new OrderedLock({ name: 'row' });
+ * const table = new OrderedLock({ name: 'table', inner: row });
+ * table.runSync(() => row.runSync(update));
+ */
+export class OrderedLock extends ExclusiveLock<'OrderedLock'> {
+  readonly inner: OrderedLock | undefined;
+
+  constructor(options?: SyncOptions & OrderOptions);
+  /** @internal */
+  constructor(attachment: Attachment, inner: OrderedLock | undefined);
+  constructor(source?: (SyncOptions & OrderOptions) | Attachment, inner?: OrderedLock) {
+    super(source instanceof Attachment ? source : Attachment.create(LAYOUT, source));
+    this.inner = source instanceof Attachment ? inner : innerOf(source);
+  }
+
+  /** The inner locks come with the handle. */
+  static from(handle: Handle<'OrderedLock'>): OrderedLock {
+    const attachment = Attachment.from(LAYOUT, handle);
+    const { inner } = handle as OrderedHandle;
+    return new OrderedLock(attachment, inner && OrderedLock.from(inner));
+  }
+
+  static open(name: string, options?: OpenSyncOptions & OrderOptions): OrderedLock {
+    const inner = innerOf(options);
+    return new OrderedLock(Attachment.open(LAYOUT, name, options), inner);
+  }
+
+  override get handle(): Handle<'OrderedLock'> {
+    return { ...super.handle, inner: this.inner?.handle } as OrderedHandle;
+  }
+
+  override acquireSync(options?: WaitOptions): SharedGuard {
+    const { region, label } = this.attachment;
+    for (let inner = this.inner; inner !== undefined && !held.has(region); inner = inner.inner) {
+      if (held.has(inner.attachment.region)) {
+        throw new LatchworkError(
+          'ERR_LOCK_ORDER',
+          `${label} must be taken before its inner ${inner.attachment.label}, which this thread holds`,
+        );
+      }
+    }
+    const guard = super.acquireSync(options);
+    held.add(region);
+    let isHeld = true;
+    const release = (): void => {
+      if (isHeld) held.delete(region);
+      isHeld = false;
+      guard.release();
+    };
+    return { abandoned: guard.abandoned, release, [Symbol.dispose]: release };
+  }
+}

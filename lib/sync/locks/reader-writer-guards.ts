@@ -1,0 +1,111 @@
+import { LatchworkError } from '../../core/errors.js';
+import type { WaitOptions } from '../../core/wait-options.js';
+import type { Attachment } from '../shared/attachment.js';
+import type { Goal } from '../waiting/goal.js';
+import { type Mode, READ, WRITE } from './raw-reader-writer-lock.js';
+import type { Holder, ReaderWriterState } from './reader-writer-state.js';
+import type { SharedGuard } from './shared-lock.js';
+
+export interface WriteGuard extends SharedGuard {
+  /** Trades this guard for a read guard, letting no writer in between. */
+  downgrade(): SharedGuard;
+}
+
+/**
+ * A read hold that only one holder has at a time, and which can therefore become a write hold.
+ * Releasing the write guard goes back to this one. Upgrading a released guard is `ERR_DISPOSED`.
+ */
+export interface UpgradeableGuard extends WriteGuard {
+  /** Holds new readers back, and waits for the present ones. */
+  upgrade(options?: WaitOptions): Promise<WriteGuard>;
+  upgradeSync(options?: WaitOptions): WriteGuard;
+  tryUpgrade(): WriteGuard | undefined;
+}
+
+/** One lock object, as its modes and guards need it. */
+export interface Context {
+  readonly attachment: Attachment;
+  readonly state: ReaderWriterState;
+  readonly isRecursive: boolean;
+}
+
+/** One level, which the holder has already counted. */
+export class Level implements SharedGuard {
+  readonly abandoned: boolean;
+  protected readonly context: Context;
+  protected readonly holder: Holder;
+  #mode: Mode | undefined;
+
+  constructor(context: Context, holder: Holder, mode: Mode, abandoned: boolean) {
+    this.abandoned = abandoned;
+    this.context = context;
+    this.holder = holder;
+    this.#mode = mode;
+  }
+
+  release(): void {
+    const mode = this.#mode;
+    if (mode === undefined) return;
+    this.#mode = undefined;
+    this.context.state.drop(this.holder, mode);
+  }
+
+  [Symbol.dispose](): void {
+    this.release();
+  }
+
+  protected checkHeld(): void {
+    if (this.#mode !== undefined && !this.holder.isSuspended) return;
+    throw new LatchworkError(
+      'ERR_DISPOSED',
+      `This guard of ${this.context.attachment.label} was released`,
+    );
+  }
+}
+
+export class WriteLevel extends Level implements WriteGuard {
+  downgrade(): SharedGuard {
+    this.checkHeld();
+    const { context, holder } = this;
+    context.state.addRead();
+    holder.levels[READ]++;
+    this.release();
+    return new Level(context, holder, READ, this.abandoned);
+  }
+}
+
+export class UpgradeableLevel extends WriteLevel implements UpgradeableGuard {
+  async upgrade(options?: WaitOptions): Promise<WriteGuard> {
+    const timeoutMs = this.context.attachment.begin(options);
+    await this.context.state.upgradeQueue.wait(this.#goal(false), timeoutMs, options?.signal);
+    return this.#writeGuard();
+  }
+
+  upgradeSync(options?: WaitOptions): WriteGuard {
+    const { attachment, state, isRecursive } = this.context;
+    const timeoutMs = attachment.begin(options);
+    const goal = this.#goal(true);
+    const { levels } = this.holder;
+    if (levels[WRITE] > 0 && isRecursive && this.holder === state.blockingHolder) levels[WRITE]++;
+    else if (levels[WRITE] > 0 || state.raw.isReadHere) throw attachment.deadlockError();
+    else state.upgradeQueue.block(goal, timeoutMs);
+    return this.#writeGuard();
+  }
+
+  tryUpgrade(): WriteGuard | undefined {
+    const goal = this.#goal(false);
+    if (goal.attempt() !== undefined) return this.#writeGuard();
+    goal.withdraw?.(this.context.state.upgradeQueue.isEmpty);
+    return undefined;
+  }
+
+  #goal(blocks: boolean): Goal<boolean> {
+    this.checkHeld();
+    const { attachment, state } = this.context;
+    return state.upgradeGoal(attachment, this.holder, blocks, () => this.checkHeld());
+  }
+
+  #writeGuard(): WriteGuard {
+    return new WriteLevel(this.context, this.holder, WRITE, false);
+  }
+}

@@ -1,0 +1,125 @@
+import { checkBoolean, checkObject, checkUint32, wrongType } from '../../core/arguments.js';
+import type { WaitOptions } from '../../core/wait-options.js';
+import {
+  Attachment,
+  type Handle,
+  type OpenSyncOptions,
+  type SyncOptions,
+} from '../shared/attachment.js';
+import type { Layout } from '../shared/header.js';
+import { Waitable } from '../shared/shared-object.js';
+import { READ, READER_WRITER_WORDS, UPGRADEABLE, WRITE } from './raw-reader-writer-lock.js';
+import {
+  type Context,
+  Level,
+  type UpgradeableGuard,
+  UpgradeableLevel,
+  type WriteGuard,
+  WriteLevel,
+} from './reader-writer-guards.js';
+import { ReaderWriterMode } from './reader-writer-mode.js';
+import { type Holder, ReaderWriterState } from './reader-writer-state.js';
+import type { SharedLock } from './shared-lock.js';
+
+const LAYOUT: Layout = { kind: 'ReaderWriterLock', words: READER_WRITER_WORDS, waits: true };
+
+export interface RecursionOptions {
+  /**
+   * Lets the blocking forms re-enter: a repeated read is granted at once, a read under the thread's
+   * own write counts as another write, and a write under its own upgradeable hold is an upgrade.
+   * Default false.
+   */
+  recursive?: boolean | undefined;
+}
+
+/** Stands for the levels that `releaseAll` let go of. It works once, on the same thread. */
+export interface LockCookie {
+  readonly kind: 'LockCookie';
+}
+
+const cookies = new WeakMap<LockCookie, { state: ReaderWriterState; holder: Holder }>();
+
+function isRecursive(options: RecursionOptions = {}): boolean {
+  return checkBoolean('options.recursive', checkObject('options', options).recursive ?? false);
+}
+
+/**
+ * Many readers or one writer, across threads or processes. A waiting writer holds new readers back,
+ * and neither side starves. A blocking form that cannot proceed while this thread holds the lock
+ * throws `ERR_DEADLOCK`.
+ */
+export class ReaderWriterLock extends Waitable<'ReaderWriterLock'> {
+  readonly read: SharedLock;
+  readonly write: SharedLock<WriteGuard>;
+  /** One holder beside any readers, which may upgrade to writing. */
+  readonly upgradeable: SharedLock<UpgradeableGuard>;
+  readonly #context: Context;
+
+  constructor(options?: SyncOptions & RecursionOptions);
+  /** @internal */
+  constructor(attachment: Attachment, recursive: boolean);
+  constructor(source?: (SyncOptions & RecursionOptions) | Attachment, recursive = false) {
+    super(source instanceof Attachment ? source : Attachment.create(LAYOUT, source));
+    const { attachment } = this;
+    const context = {
+      attachment,
+      state: attachment.region.state(ReaderWriterState),
+      isRecursive: source instanceof Attachment ? recursive : isRecursive(source),
+    };
+    this.#context = context;
+    this.read = new ReaderWriterMode(context, READ, Level);
+    this.write = new ReaderWriterMode(context, WRITE, WriteLevel);
+    this.upgradeable = new ReaderWriterMode(context, UPGRADEABLE, UpgradeableLevel);
+  }
+
+  static from(handle: Handle<'ReaderWriterLock'>): ReaderWriterLock {
+    return new ReaderWriterLock(
+      Attachment.from(LAYOUT, handle),
+      isRecursive(handle as RecursionOptions),
+    );
+  }
+
+  static open(name: string, options?: OpenSyncOptions & RecursionOptions): ReaderWriterLock {
+    const recursive = isRecursive(options);
+    return new ReaderWriterLock(Attachment.open(LAYOUT, name, options), recursive);
+  }
+
+  override get handle(): Handle<'ReaderWriterLock'> {
+    const options: RecursionOptions = { recursive: this.#context.isRecursive };
+    return { ...super.handle, ...options };
+  }
+
+  /** Counts write holds, modulo 2^32. */
+  get writerSequence(): number {
+    return this.#context.state.raw.sequence >>> 0;
+  }
+
+  /** Whether anybody has written since `sequence`, not counting this thread's present write hold. */
+  anyWritersSince(sequence: number): boolean {
+    const writers = (this.writerSequence - checkUint32('sequence', sequence)) >>> 0;
+    return writers > (this.#context.state.raw.isWrittenHere ? 1 : 0);
+  }
+
+  /** Lets go of every level that this thread took by a blocking form. Its guards stay valid. */
+  releaseAll(): LockCookie {
+    const { attachment, state } = this.#context;
+    attachment.checkOpen();
+    const cookie: LockCookie = { kind: 'LockCookie' };
+    cookies.set(cookie, { state, holder: state.suspend() });
+    return cookie;
+  }
+
+  /**
+   * Blocks until the thread has the cookie's levels again, less any whose guards were released
+   * meanwhile. After a timeout the cookie is still good.
+   */
+  restoreSync(cookie: LockCookie, options?: WaitOptions): { abandoned: boolean } {
+    const { attachment, state } = this.#context;
+    const timeoutMs = attachment.begin(options);
+    const saved = cookies.get(cookie);
+    if (saved?.state !== state) throw wrongType('cookie', 'an unused cookie of this lock', cookie);
+    const abandoned = state.resume(attachment, saved.holder, timeoutMs);
+    cookies.delete(cookie);
+    return { abandoned };
+  }
+}

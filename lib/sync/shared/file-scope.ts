@@ -1,0 +1,127 @@
+import { threadId } from 'node:worker_threads';
+import type { WaitKernels } from '../../backend/kernels.js';
+import type { SystemCalls } from '../../backend/system.js';
+import { LatchworkError } from '../../core/errors.js';
+import { LAST_OWNER } from './header.js';
+import { OWNER_LIMIT, type Scope } from './scope.js';
+
+// A tag is a process id, with the thread's id above it as far as that fits.
+const PID_LIMIT = 2 ** 22;
+const LAST_NAMED_THREAD = 2 ** 13 - 1;
+const TAG = (process.pid % PID_LIMIT) + Math.min(threadId, LAST_NAMED_THREAD) * PID_LIMIT;
+
+const MAX_CLAIM_ATTEMPTS = 10_000;
+const LINGER_MS = 100;
+
+/** By token. */
+const watches = new Map<number, () => void>();
+let isWatcherStarted = false;
+
+function onWatchEnded(token: number): void {
+  const onChange = watches.get(token);
+  watches.delete(token);
+  onChange?.();
+}
+
+/** Scopes that nobody retains, but whose holds or waits go on. */
+const lingering = new Set<() => boolean>();
+let isLingerCheckDue = false;
+
+function checkLingeringSoon(): void {
+  if (isLingerCheckDue || lingering.size === 0) return;
+  isLingerCheckDue = true;
+  setTimeout(() => {
+    isLingerCheckDue = false;
+    for (const tryClose of lingering) if (tryClose()) lingering.delete(tryClose);
+    checkLingeringSoon();
+  }, LINGER_MS).unref();
+}
+
+/**
+ * The processes that have one file open. This thread is alive to them for as long as it keeps its
+ * claim on the file, however long it stalls, and the kernel ends the claim if it dies.
+ */
+export class FileScope implements Scope {
+  self = 0;
+  readonly #system: SystemCalls;
+  readonly #waits: WaitKernels;
+  #file: number | undefined;
+  #retained = 0;
+
+  constructor(system: SystemCalls, waits: WaitKernels) {
+    this.#system = system;
+    this.#waits = waits;
+  }
+
+  get isOpen(): boolean {
+    return this.#file !== undefined;
+  }
+
+  /**
+   * Takes `file` over, under a new id. Somebody may just have seen the last one dead, and must not
+   * find it in a lock word again.
+   */
+  open(file: number, header: Int32Array): void {
+    for (let attempt = 0; attempt < MAX_CLAIM_ATTEMPTS; attempt++) {
+      const id = (Atomics.add(header, LAST_OWNER, 1) + 1) & (OWNER_LIMIT - 1);
+      if (id !== 0 && this.#system.claimOwner(file, id, TAG)) {
+        this.self = id;
+        this.#file = file;
+        return;
+      }
+    }
+    throw new LatchworkError('ERR_SYSTEM', "Another program has locked the object's file");
+  }
+
+  isDead(owner: number): boolean {
+    return owner !== this.self && this.#tagOf(owner) === 0;
+  }
+
+  describe(owner: number): string {
+    if (owner === this.self) return 'this thread';
+    const tag = this.#tagOf(owner);
+    if (!tag) return 'a process that has ended';
+    const thread = Math.floor(tag / PID_LIMIT);
+    const process = `process ${tag % PID_LIMIT}`;
+    if (thread === 0) return process;
+    return `${thread === LAST_NAMED_THREAD ? 'a worker' : `thread ${thread}`} of ${process}`;
+  }
+
+  watch(words: Int32Array, index: number, expected: number, onChange: () => void): () => void {
+    if (!isWatcherStarted) this.#system.startWatcher(onWatchEnded);
+    isWatcherStarted = true;
+    const token = this.#system.watch(words, index, expected);
+    watches.set(token, onChange);
+    return () => {
+      watches.delete(token);
+      this.#system.cancelWatch(token);
+    };
+  }
+
+  wakeWatchers(words: Int32Array, index: number): void {
+    this.#waits.wake(words, index, 0x7fffffff);
+  }
+
+  retain(): void {
+    this.#retained++;
+  }
+
+  release(isBusy: () => boolean): void {
+    this.#retained--;
+    const tryClose = (): boolean => {
+      if (this.#retained > 0 || this.#file === undefined) return true;
+      if (isBusy()) return false;
+      this.#system.closeFile(this.#file);
+      this.#file = undefined;
+      return true;
+    };
+    if (tryClose()) return;
+    lingering.add(tryClose);
+    checkLingeringSoon();
+  }
+
+  #tagOf(owner: number): number | undefined {
+    if (this.#file === undefined || owner <= 0 || owner >= OWNER_LIMIT) return undefined;
+    return this.#system.tagOfOwner(this.#file, owner);
+  }
+}

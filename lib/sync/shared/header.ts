@@ -1,0 +1,106 @@
+import { threadId } from 'node:worker_threads';
+import { LatchworkError } from '../../core/errors.js';
+
+/** A kind is stored as its place here, counted from 1. Only append to this list. */
+const KINDS = [
+  'Mutex',
+  'SpinLock',
+  'AtomicInt32',
+  'AtomicBigInt64',
+  'AtomicFloat64',
+  'AtomicBoolean',
+  'AtomicEnum',
+  'ReaderWriterLock',
+  'Semaphore',
+  'Monitor',
+  'OrderedLock',
+  'AutoResetEvent',
+  'ManualResetEvent',
+  'CountdownEvent',
+  'Barrier',
+  'Channel',
+  'SharedMemory',
+] as const;
+
+/** What a kind of shared object needs. */
+export interface Layout {
+  readonly kind: (typeof KINDS)[number];
+  /** The payload's size. */
+  readonly words: number;
+  /** Whether the parameter is a count of further bytes. */
+  readonly isSized?: boolean;
+  /** What the parameter is to the user, if there is one. */
+  readonly parameterName?: string;
+  /** Whether threads wait on it. They must then agree on how to sleep, and have identities. */
+  readonly waits: boolean;
+}
+
+/** What a new object starts with. */
+export interface Setup {
+  /** Fixed for the object's life. Whoever opens it with another is refused. */
+  readonly parameter?: number | undefined;
+  /** The first bytes of the payload. The rest is zero. */
+  readonly payload?: ArrayBufferView;
+}
+
+// Indexes of 32-bit words in the host's byte order. The payload follows on the next cache line.
+const MAGIC = 0;
+const VERSION = 1;
+const KIND = 2;
+export const SLEEPS_NATIVELY = 3;
+export const PARAMETER = 4;
+/** The last owner id given out, for a named object. */
+export const LAST_OWNER = 5;
+/** Three words: the creator's thread, and the nanosecond of creation. */
+const ID = 6;
+export const HEADER_BYTES = 64;
+
+const MAGIC_VALUE = 0x6b77746c; // 'ltwk'
+/** Covers the header and every kind's payload. */
+const LAYOUT_VERSION = 1;
+
+export function byteLengthOf(layout: Layout, parameter = 0): number {
+  return HEADER_BYTES + 4 * layout.words + (layout.isSized ? parameter : 0);
+}
+
+/** The header and the start of the payload. */
+export function newHead(layout: Layout, setup: Setup, sleepsNatively: boolean): Uint8Array {
+  const { parameter = 0, payload } = setup;
+  const head = new Uint8Array(HEADER_BYTES + (payload?.byteLength ?? 0));
+  const header = new Int32Array(head.buffer, 0, HEADER_BYTES / 4);
+  header[MAGIC] = MAGIC_VALUE;
+  header[VERSION] = LAYOUT_VERSION;
+  header[KIND] = KINDS.indexOf(layout.kind) + 1;
+  header[SLEEPS_NATIVELY] = layout.waits && sleepsNatively ? 1 : 0;
+  header[PARAMETER] = parameter;
+  header.set([threadId, ...process.hrtime()], ID);
+  if (payload) head.set(new Uint8Array(payload.buffer), HEADER_BYTES);
+  return head;
+}
+
+export function headerOf(buffer: ArrayBufferLike): Int32Array {
+  return new Int32Array(buffer, 0, HEADER_BYTES / 4);
+}
+
+/** Tells an object from any other of its process, and from others that have had its name. */
+export function idOf(header: Int32Array): string {
+  return `${header[ID]}-${header[ID + 1]}-${header[ID + 2]}`;
+}
+
+export function incompatible(what: string, fault: string): LatchworkError {
+  return new LatchworkError('ERR_INCOMPATIBLE', `${what} ${fault}`);
+}
+
+/** Throws `ERR_INCOMPATIBLE` unless `buffer` holds an object of this kind and version. */
+export function checkHeader(layout: Layout, buffer: ArrayBufferLike, what: string): void {
+  const header = headerOf(buffer);
+  if (header[MAGIC] !== MAGIC_VALUE) throw incompatible(what, 'is not a Latchwork object');
+  if (header[VERSION] !== LAYOUT_VERSION) {
+    throw incompatible(what, `has layout version ${header[VERSION]}, not ${LAYOUT_VERSION}`);
+  }
+  const kind = KINDS[header[KIND] - 1] ?? 'unknown';
+  if (kind !== layout.kind) throw incompatible(what, `is of kind ${kind}, not ${layout.kind}`);
+  if (buffer.byteLength !== byteLengthOf(layout, header[PARAMETER])) {
+    throw incompatible(what, 'has the wrong size');
+  }
+}

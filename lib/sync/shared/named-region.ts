@@ -1,0 +1,196 @@
+import { unlinkSync } from 'node:fs';
+import { constants } from 'node:os';
+import { backend, nativeWaits, system } from '../../backend/index.js';
+import type { WaitKernels } from '../../backend/kernels.js';
+import type { OpenedFile, SystemCalls } from '../../backend/system.js';
+import { checkInteger } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+import { FileScope } from './file-scope.js';
+import {
+  byteLengthOf,
+  checkHeader,
+  HEADER_BYTES,
+  idOf,
+  incompatible,
+  type Layout,
+  newHead,
+  type Setup,
+} from './header.js';
+import { currentUser, type NameOptions, pathOf } from './names.js';
+import { Region } from './region.js';
+
+export interface OpenOptions extends NameOptions {
+  /**
+   * The permissions of a new object's file. Default 0o600, with which a file that other users own,
+   * or may use, is refused.
+   */
+  mode?: number | undefined;
+}
+
+/** Where a named object is. Part of its handle. */
+export interface Location {
+  readonly path: string;
+  readonly mode: number;
+  readonly identity: string;
+  readonly id: string;
+}
+
+export interface NamedRegion {
+  readonly region: Region;
+  readonly location: Location;
+}
+
+/** Somebody may unlink the file between its creation and its opening, but hardly this often. */
+const MAX_OPEN_ATTEMPTS = 100;
+const MAX_FILE_BYTES = 2 ** 32 - 1;
+
+interface Native {
+  readonly calls: SystemCalls;
+  readonly waits: WaitKernels;
+}
+
+function errnoName(error: unknown): string | undefined {
+  const code = (error as { code?: unknown }).code;
+  return Object.entries(constants.errno).find(
+    ([name, errno]) => code === name || code === `${errno}`,
+  )?.[0];
+}
+
+/** Runs `work` on the addon, and gives the system's errors a code. */
+function natively<T>(what: string, work: (native: Native) => T): T {
+  if (system === undefined) {
+    throw new LatchworkError(
+      'ERR_NATIVE_REQUIRED',
+      `Named objects need the addon. ${backend.reason}`,
+    );
+  }
+  if (nativeWaits === undefined) {
+    throw new LatchworkError('ERR_UNSUPPORTED', `Named objects do not work on ${process.platform}`);
+  }
+  try {
+    return work({ calls: system, waits: nativeWaits });
+  } catch (error) {
+    const name = errnoName(error);
+    if (name === undefined) throw error;
+    const cause = Object.assign(error as Error, { code: name });
+    const code = ['EACCES', 'EPERM', 'ELOOP'].includes(name) ? 'ERR_ACCESS' : 'ERR_SYSTEM';
+    throw new LatchworkError(code, `${what} cannot be used (${name}): ${cause.message}`, { cause });
+  }
+}
+
+function unlessMissing<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (errnoName(error) !== 'ENOENT') throw error;
+    return undefined;
+  }
+}
+
+function mapRegion(
+  { calls, waits }: Native,
+  layout: Layout,
+  opened: OpenedFile,
+  path: string,
+): Region {
+  if (opened.size < HEADER_BYTES || opened.size > MAX_FILE_BYTES) {
+    throw incompatible(path, 'is not a Latchwork object');
+  }
+  const buffer = calls.mapFile(opened.file);
+  if (buffer === undefined) {
+    throw new LatchworkError(
+      'ERR_UNSUPPORTED',
+      'Named objects need external buffers, which this runtime (Electron, for one) forbids',
+    );
+  }
+  checkHeader(layout, buffer, path);
+  return new Region(layout, buffer, waits, new FileScope(calls, waits)).remember(opened.identity);
+}
+
+/** Nothing if there is no such file. `check` may refuse the region before this thread joins it. */
+function openExisting(
+  native: Native,
+  layout: Layout,
+  { path, mode }: Pick<Location, 'path' | 'mode'>,
+  check: (region: Region) => void,
+): NamedRegion | undefined {
+  const opened = unlessMissing(() => native.calls.openFile(path));
+  if (opened === undefined) return undefined;
+  let isKept = false;
+  try {
+    if ((mode & 0o077) === 0 && (opened.user !== currentUser() || (opened.mode & 0o077) !== 0)) {
+      throw new LatchworkError(
+        'ERR_ACCESS',
+        `${path} is not private to this user. To share it, pass options.mode, such as 0o660`,
+      );
+    }
+    // A mapping keeps its file, so no other file can have the identity of a known region.
+    const region = Region.find(opened.identity) ?? mapRegion(native, layout, opened, path);
+    checkHeader(layout, region.header.buffer, path);
+    check(region);
+    const scope = region.scope as FileScope;
+    if (layout.waits && !scope.isOpen) {
+      scope.open(opened.file, region.header);
+      region.forgetState();
+      isKept = true;
+    }
+    return { region, location: { path, mode, identity: opened.identity, id: idOf(region.header) } };
+  } finally {
+    if (!isKept) native.calls.closeFile(opened.file);
+  }
+}
+
+/**
+ * Opens the object called `name`, creating it with `setup` if there is none; without a setup, that
+ * is `ERR_NOT_FOUND`. An object that exists must have `parameter`, if that is given.
+ */
+export function openNamed(
+  layout: Layout,
+  name: string,
+  options: OpenOptions,
+  setup: Setup | undefined,
+  parameter: number | undefined,
+): NamedRegion {
+  const what = `${layout.kind} ${JSON.stringify(String(name))}`;
+  const check = (region: Region): void => {
+    if (parameter === undefined || parameter === region.parameter) return;
+    throw incompatible(what, `exists with another ${layout.parameterName}`);
+  };
+  return natively(what, (native) => {
+    const path = pathOf(name, options);
+    const mode = checkInteger('options.mode', options.mode ?? 0o600, 0o600, 0o777);
+    for (let attempt = 0; attempt < MAX_OPEN_ATTEMPTS; attempt++) {
+      const found = openExisting(native, layout, { path, mode }, check);
+      if (found !== undefined) return found;
+      if (setup === undefined) break;
+      const size = byteLengthOf(layout, setup.parameter);
+      native.calls.createFile(path, newHead(layout, setup, true), size, mode);
+    }
+    throw new LatchworkError('ERR_NOT_FOUND', `${what} does not exist`);
+  });
+}
+
+/** Opens the very object that a handle stands for, and no successor under its name. */
+export function attachNamed(layout: Layout, location: Location): NamedRegion {
+  const gone = (): Error => new LatchworkError('ERR_NOT_FOUND', `${location.path} was unlinked`);
+  const isIt = (region: Region): boolean => idOf(region.header) === location.id;
+  return natively(location.path, (native) => {
+    const region = Region.find(location.identity);
+    if (region?.layout === layout && isIt(region) && (region.scope as FileScope).isOpen) {
+      return { region, location };
+    }
+    const found = openExisting(native, layout, location, (each) => {
+      if (!isIt(each)) throw gone();
+    });
+    if (found === undefined) throw gone();
+    return found;
+  });
+}
+
+export function unlinkNamed(name: string, options: NameOptions): boolean {
+  const unlink = (): boolean => {
+    unlinkSync(pathOf(name, options));
+    return true;
+  };
+  return natively(JSON.stringify(String(name)), () => unlessMissing(unlink) ?? false);
+}

@@ -1,0 +1,48 @@
+import { lstatSync, mkdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { checkObject, checkString, outOfRange } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+
+export interface NameOptions {
+  /** An existing folder for the object's file. By default, one in /dev/shm for this user alone. */
+  directory?: string | undefined;
+}
+
+const SUFFIX = '.latch';
+/** With the suffix, within the 255 bytes of a file name. */
+const MAX_ENCODED_NAME_BYTES = 240;
+
+export function currentUser(): number | undefined {
+  return process.geteuid?.();
+}
+
+/** Anybody can create things in /dev/shm, so the folder is checked each time, not trusted. */
+function privateFolder(): string {
+  const folder = `/dev/shm/latchwork-${currentUser()}`;
+  let stats = lstatSync(folder, { throwIfNoEntry: false });
+  if (stats === undefined) {
+    mkdirSync(folder, { mode: 0o700, recursive: true });
+    stats = lstatSync(folder);
+  }
+  if (stats.isDirectory() && stats.uid === currentUser() && (stats.mode & 0o077) === 0)
+    return folder;
+  throw new LatchworkError('ERR_ACCESS', `${folder} is not a folder private to this user`);
+}
+
+/** Any text is a name. It is percent-encoded, so it never means anything to the file system. */
+export function pathOf(name: string, options: NameOptions): string {
+  const encoded = checkString('name', name).isWellFormed() ? encodeURIComponent(name) : '';
+  if (encoded.length === 0 || encoded.length > MAX_ENCODED_NAME_BYTES) {
+    throw outOfRange(
+      'name',
+      `text of 1 to ${MAX_ENCODED_NAME_BYTES} bytes when percent-encoded`,
+      name,
+    );
+  }
+  const { directory } = checkObject('options', options);
+  if (directory === undefined) return join(privateFolder(), encoded + SUFFIX);
+  if (checkString('options.directory', directory) === '' || directory.includes('\0')) {
+    throw outOfRange('options.directory', 'a path', directory);
+  }
+  return resolve(directory, encoded + SUFFIX);
+}

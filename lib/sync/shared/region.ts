@@ -1,0 +1,106 @@
+import { fallbackWaits } from '../../backend/fallback/index.js';
+import { nativeWaits } from '../../backend/index.js';
+import type { WaitKernels } from '../../backend/kernels.js';
+import { LatchworkError } from '../../core/errors.js';
+import {
+  byteLengthOf,
+  checkHeader,
+  HEADER_BYTES,
+  headerOf,
+  idOf,
+  type Layout,
+  newHead,
+  PARAMETER,
+  type Setup,
+  SLEEPS_NATIVELY,
+} from './header.js';
+import type { Scope } from './scope.js';
+import { threadScope } from './thread-scope.js';
+
+/** What a thread knows about one object: its holds and its pending waits. */
+export interface LocalState {
+  readonly isBusy: boolean;
+}
+
+// A thread has one Region for each object, however often it attaches, so that recursion, lock order
+// and deadlock detection see all that the thread holds.
+const known = new Map<string, WeakRef<Region>>();
+const forgetter = new FinalizationRegistry<string>((key) => {
+  if (known.get(key)?.deref() === undefined) known.delete(key);
+});
+
+/** The shared memory of one object, as one thread sees it. */
+export class Region {
+  readonly layout: Layout;
+  readonly header: Int32Array;
+  /** The fixed part of the payload. */
+  readonly words: Int32Array;
+  readonly waits: WaitKernels;
+  readonly scope: Scope;
+  #state: LocalState | undefined;
+
+  static create(layout: Layout, setup: Setup): Region {
+    const buffer = new SharedArrayBuffer(byteLengthOf(layout, setup.parameter));
+    new Uint8Array(buffer).set(newHead(layout, setup, nativeWaits !== undefined));
+    return new Region(layout, buffer, nativeWaits ?? fallbackWaits, threadScope());
+  }
+
+  static attach(layout: Layout, buffer: SharedArrayBuffer): Region {
+    checkHeader(layout, buffer, 'The handle');
+    const header = headerOf(buffer);
+    const waits = header[SLEEPS_NATIVELY] ? nativeWaits : fallbackWaits;
+    if (waits === undefined) {
+      throw new LatchworkError(
+        'ERR_NATIVE_REQUIRED',
+        `This ${layout.kind} was made on the native backend, whose sleepers the fallback cannot wake`,
+      );
+    }
+    const id = idOf(header);
+    return Region.find(id) ?? new Region(layout, buffer, waits, threadScope()).remember(id);
+  }
+
+  static find(key: string): Region | undefined {
+    return known.get(key)?.deref();
+  }
+
+  constructor(layout: Layout, buffer: ArrayBufferLike, waits: WaitKernels, scope: Scope) {
+    this.layout = layout;
+    this.header = headerOf(buffer);
+    this.words = new Int32Array(buffer, HEADER_BYTES, layout.words);
+    this.waits = waits;
+    this.scope = scope;
+  }
+
+  get parameter(): number {
+    return this.header[PARAMETER];
+  }
+
+  /** What follows the words in a sized layout. */
+  get bytes(): Uint8Array {
+    return new Uint8Array(this.words.buffer, HEADER_BYTES + this.words.byteLength);
+  }
+
+  get isBusy(): boolean {
+    return this.#state?.isBusy ?? false;
+  }
+
+  /** The thread's one state for this object. All callers pass the same class. */
+  state<State extends LocalState>(Type: new (region: Region) => State): State {
+    this.#state ??= new Type(this);
+    return this.#state as State;
+  }
+
+  /** For when the thread's id changes, which it does only while it is not busy. */
+  forgetState(): void {
+    this.#state = undefined;
+  }
+
+  /** Lets `find` return this for as long as anything else refers to it. */
+  remember(key: string): this {
+    if (Region.find(key) !== this) {
+      known.set(key, new WeakRef(this));
+      forgetter.register(this, key);
+    }
+    return this;
+  }
+}

@@ -1,0 +1,25 @@
+/** Who shares an object: the threads of one process, or the processes that open one file. */
+export interface Scope {
+  /** What this thread is called in shared memory: 1 to 2^27 - 1. */
+  readonly self: number;
+  /** True only if it is certain that `owner` will never run again. */
+  isDead(owner: number): boolean;
+  describe(owner: number): string;
+  /**
+   * Calls `onChange` once, when the word is no longer `expected` and its watchers are woken. Returns
+   * a way to cancel, after which the call may still come, or nothing if the word has changed.
+   */
+  watch(
+    words: Int32Array,
+    index: number,
+    expected: number,
+    onChange: () => void,
+  ): (() => void) | undefined;
+  wakeWatchers(words: Int32Array, index: number): void;
+  /** Counts the objects through which this thread uses the memory. */
+  retain(): void;
+  /** `isBusy` says whether holds or waits still need this thread to count as alive. */
+  release(isBusy: () => boolean): void;
+}
+
+export const OWNER_LIMIT: number = 2 ** 27;

@@ -1,0 +1,89 @@
+#include "binding/call.h"
+#include "binding/environment.h"
+#include "sync/ended_threads.h"
+
+namespace latchwork::binding {
+namespace {
+
+uint32_t threadAt(const Call& call, size_t position) {
+  return static_cast<uint32_t>(call.below(position, os::SharedFile::kOwnerLimit));
+}
+
+// (id). Clean-up hooks run once the thread can run no more JavaScript.
+Napi::Value enrolThread(const Call& call) {
+  call.env().AddCleanupHook([id = threadAt(call, 0)] { markThreadEnded(id); });
+  return {};
+}
+
+// (id) => boolean
+Napi::Value hasEnded(const Call& call) { return call.result(hasThreadEnded(threadAt(call, 0))); }
+
+// () => count
+Napi::Value countEnded(const Call& call) { return call.result(countEndedThreads()); }
+
+// Without an environment, the thread is ending and the queue is only being emptied.
+void deliver(napi_env env, napi_value listener, void* /*context*/, void* data) {
+  if (env == nullptr) return;
+  napi_value receiver = nullptr;
+  napi_value token = nullptr;
+  napi_get_undefined(env, &receiver);
+  napi_create_double(env, static_cast<double>(reinterpret_cast<uintptr_t>(data)), &token);
+  napi_call_function(env, receiver, listener, 1, &token, nullptr);
+}
+
+// (listener). The listener gets the token of each watch that has seen a change.
+Napi::Value startWatcher(const Call& call) {
+  Environment& environment = Environment::of(call.env());
+  napi_threadsafe_function queue = nullptr;
+  if (environment.watcher ||
+      napi_create_threadsafe_function(call.env(), call.function(0), nullptr,
+                                      Napi::String::New(call.env(), "latchwork"), 0, 1, nullptr,
+                                      nullptr, nullptr, deliver, &queue) != napi_ok) {
+    throw BadArgument(0, "the first listener");
+  }
+  napi_unref_threadsafe_function(call.env(), queue);
+  // Hooks run last in, first out, so the thread has stopped before Node frees the queue under it.
+  call.env().AddCleanupHook([&environment] { environment.watcher.reset(); });
+  environment.watcher = std::make_unique<Watcher>([queue](uint64_t token) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the queue carries a number, never an address.
+    napi_call_threadsafe_function(queue, reinterpret_cast<void*>(token), napi_tsfn_nonblocking);
+  });
+  return {};
+}
+
+// (words, index, expected) => token. Only mapped memory can be kept valid for another thread.
+Napi::Value watch(const Call& call) {
+  const Environment& environment = Environment::of(call.env());
+  Word& word = call.word(0);
+  const auto* address = reinterpret_cast<const uint8_t*>(&word);
+  const auto after = environment.mappings->upper_bound(address);
+  if (environment.watcher && after != environment.mappings->begin()) {
+    const auto& mapping = std::prev(after)->second;
+    if (address < std::to_address(mapping->bytes().end())) {
+      const uint64_t token = environment.watcher->watch({&word, call.uint32(2)}, mapping);
+      return call.result(static_cast<double>(token));
+    }
+  }
+  throw BadArgument(0, "in a mapped file, with the watcher started");
+}
+
+// (token)
+Napi::Value cancelWatch(const Call& call) {
+  const auto& watcher = Environment::of(call.env()).watcher;
+  const size_t token = call.below(0, size_t{1} << 53);
+  if (watcher) watcher->cancel(token);
+  return {};
+}
+
+}  // namespace
+
+void exportThreads(Exports& exports) {
+  exports.add<enrolThread>("enrolThread");
+  exports.add<hasEnded>("hasThreadEnded");
+  exports.add<countEnded>("countEndedThreads");
+  exports.add<startWatcher>("startWatcher");
+  exports.add<watch>("watch");
+  exports.add<cancelWatch>("cancelWatch");
+}
+
+}  // namespace latchwork::binding

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// Which JavaScript threads of this process have ended. Node never reuses a thread's id. Recording
+// deaths, and not lives, means that an id this copy of the addon never saw counts as alive.
+namespace latchwork {
+
+void markThreadEnded(uint32_t id);
+bool hasThreadEnded(uint32_t id);
+size_t countEndedThreads();
+
+}  // namespace latchwork
