@@ -1,7 +1,17 @@
 import { compareArea } from './harness/compare.js';
 import { machine, printTable, requireNative } from './harness/report.js';
 
-const AREAS = ['hash', 'memory', 'binary', 'buffers', 'sync', 'sizes', 'crossover'];
+const AREAS = [
+  'hash',
+  'memory',
+  'binary',
+  'buffers',
+  'sync',
+  'locks',
+  'messaging',
+  'sizes',
+  'crossover',
+];
 
 function usage(problem) {
   console.error(`${problem}\nUsage: npm run bench -- [AREA] [TEXT] [--json]`);

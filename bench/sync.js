@@ -1,6 +1,6 @@
 import { AtomicFloat64, AtomicInt32, addCounters, Mutex } from 'latchwork';
 import { loadAddon } from '../dist/backend/addon.js';
-import { contendedCases } from './contended.js';
+import { contendedCases } from './mutex-contention.js';
 
 const operations = 1000;
 

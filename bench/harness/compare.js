@@ -69,7 +69,7 @@ async function compareCase(index, { name: title, selfTimed }, sides, { rounds, s
   if (results.size > 1) throw new Error(`The results of "${title}" differ`);
 
   const samples = sides.map(() => []);
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < (selfTimed ? (rounds >> 1) | 1 : rounds); round++) {
     for (const [side, { runner, name }] of sides.entries()) {
       samples[side].push(await runner.ask({ command: 'time', index, name, seconds }));
     }

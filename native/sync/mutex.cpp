@@ -14,14 +14,14 @@ constexpr uint32_t kWaiterFlags = kMutexSleepers | kMutexWatched;
 
 // Every look at a busy word takes its cache line from the holder, so the looks thin out.
 constexpr Duration kFirstPause = 100ns;
-constexpr Duration kLongestPause = 8us;
+constexpr Duration kLongestPause = 16us;
 
 // When a thread comes back here this soon, the lock is in a tight loop on two cores, and moving it
 // costs more than the work it guards. Leaving it where it is for a while does more work in all.
 constexpr Duration kTightLoop = 2us;
 
 struct Spinner {
-  SpinBudget budget{32us};
+  SpinBudget budget{64us};
   Duration firstPause = kFirstPause;
   Clock::time_point lastAcquired;
 };
@@ -54,23 +54,25 @@ bool spinFor(Word& word, uint32_t bits, Clock::time_point now, Clock::time_point
 bool lockMutex(Word& word, uint32_t owner, Duration timeout) {
   auto now = Clock::now();
   const auto deadline = now + timeout;
-  const bool spun = spinFor(word, owner, now, std::min(now + spinner.budget.next(), deadline));
-  spinner.budget.record(spun);
-  if (spun) return true;
-
   // A release clears kMutexSleepers and wakes one thread. That thread cannot know whether others
-  // sleep, so it sets the flag again, whether it takes the lock, sleeps or gives up.
-  uint32_t bits = owner;
-  while (!tryLock(word, bits)) {
-    uint32_t state = word.load();
-    if ((state & ~kWaiterFlags) == 0) continue;
-    if (!word.compare_exchange_strong(state, state | kMutexSleepers)) continue;
+  // sleep, so it sets the flag again, whether it takes the lock, sleeps or gives up. Until then,
+  // while it spins, releases make no system calls.
+  for (uint32_t bits = owner;; bits = owner | kMutexSleepers) {
+    const bool spun = spinFor(word, bits, now, std::min(now + spinner.budget.next(), deadline));
+    spinner.budget.record(spun);
+    if (spun) return true;
+
+    uint32_t state = 0;
+    do {
+      if (tryLock(word, bits)) return true;
+      state = word.load();
+    } while ((state & ~kWaiterFlags) == 0 ||
+             !word.compare_exchange_strong(state, state | kMutexSleepers));
     now = Clock::now();
     if (now >= deadline) return false;
     os::sleepOn(word, state | kMutexSleepers, deadline - now);
-    bits = owner | kMutexSleepers;
+    now = Clock::now();
   }
-  return true;
 }
 
 bool lockSpinLock(Word& word, uint32_t owner, Duration timeout) {

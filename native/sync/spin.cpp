@@ -6,7 +6,7 @@ bool spinWhile(const Word& word, uint32_t value, Duration timeout) {
   using namespace std::chrono_literals;
   // Long enough to outlast the other side's own wake-up. Otherwise two threads that have both
   // fallen asleep would never get back to spinning.
-  thread_local SpinBudget budget{64us};
+  thread_local SpinBudget budget{160us};
 
   const auto end = Clock::now() + std::min(budget.next(), timeout);
   do {

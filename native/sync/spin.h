@@ -40,7 +40,7 @@ class SpinBudget {
 
  private:
   static constexpr uint32_t kMaxHalvings = 5;
-  static constexpr uint32_t kProbeInterval = 64;
+  static constexpr uint32_t kProbeInterval = 32;
 
   Duration longest_;
   uint32_t failures_ = 0;

@@ -63,13 +63,13 @@ let failedSpins = 0;
 
 /** Follows SpinBudget in native/sync/spin.h, counting looks instead of time. */
 export function spinWhile(words: Int32Array, index: number, value: number): boolean {
-  for (let looks = MAX_LOOKS >> Math.min(failedSpins, 31); looks > 0; looks--) {
+  for (let looks = MAX_LOOKS >> failedSpins; looks > 0; looks--) {
     if (Atomics.load(words, index) !== value) {
       failedSpins = (failedSpins >> 1) % 4;
       return true;
     }
   }
-  failedSpins = (failedSpins + 1) % 64;
+  failedSpins = (failedSpins + 1) % 32;
   return false;
 }
 

@@ -1,11 +1,14 @@
 import { kernels } from '../../backend/index.js';
 import { LatchworkError } from '../../core/errors.js';
-import { RawMutex } from '../locks/raw-mutex.js';
+import * as scratch from '../../core/halves.js';
+import { MUTEX_WORDS, RawMutex } from '../locks/raw-mutex.js';
 import type { LocalState, Region } from '../shared/region.js';
 import { Bell } from '../waiting/bell.js';
 import { Waiters } from '../waiting/waiters.js';
 
 // Three cache lines: the senders' mutex, what senders write, and what receivers write.
+/** The low half of HEAD when a sender last looked, which spares most sends that cache line. */
+const KNOWN_HEAD = MUTEX_WORDS;
 /** Bytes ever sent, wrapping. That is a multiple of 8, which leaves a bit for CLOSED. */
 export const TAIL = 16;
 const MESSAGE_BELL = 17;
@@ -19,6 +22,13 @@ const CLOSED = 1;
 export const RECORD_HEADER_BYTES = 8;
 /** The longest array that V8 keeps inside its heap, where a loop beats making a view. */
 const SHORT_BYTES = 64;
+
+const { asUint64, halves, LOW } = scratch;
+
+function lowHalf(value: bigint): number {
+  asUint64[0] = value;
+  return halves[LOW];
+}
 
 function recordBytes(length: number): number {
   return (RECORD_HEADER_BYTES + length + 7) & ~7;
@@ -40,6 +50,9 @@ export class Ring implements LocalState {
   readonly #mutex: RawMutex;
   readonly #messageBell: Bell;
   readonly #roomBell: Bell;
+  /** Where this thread left the head, and how much was sent beyond it then. */
+  #lastHead = 0n;
+  #knownBytes = 0;
 
   constructor(region: Region) {
     const { words, bytes } = region;
@@ -87,18 +100,21 @@ export class Ring implements LocalState {
     const capacity = this.#bytes.length;
     for (;;) {
       const head = Atomics.load(this.#head, 0);
-      const position = Number(BigInt.asIntN(32, head));
-      const tail = Atomics.load(this.#words, TAIL);
-      const used = ((tail & ~CLOSED) - position) | 0;
-      if (used === 0) return tail & CLOSED ? null : undefined;
+      const position = lowHalf(head);
+      let used = head === this.#lastHead ? this.#knownBytes : 0;
+      if (used <= 0) {
+        const tail = Atomics.load(this.#words, TAIL);
+        used = ((tail & ~CLOSED) - position) | 0;
+        if (used === 0) return tail & CLOSED ? null : undefined;
+      }
 
       const length = this.#lengths[(position & (capacity - 1)) >> 2];
       if (length >= 0 && length + RECORD_HEADER_BYTES <= used && used <= capacity) {
         const message = this.#read((position + RECORD_HEADER_BYTES) & (capacity - 1), length);
-        if (
-          Atomics.compareExchange(this.#head, 0, head, head + BigInt(recordBytes(length))) !== head
-        )
-          continue;
+        const next = BigInt.asUintN(64, head + BigInt(recordBytes(length)));
+        if (Atomics.compareExchange(this.#head, 0, head, next) !== head) continue;
+        this.#lastHead = next;
+        this.#knownBytes = used - recordBytes(length);
         this.#roomBell.ring();
         return message;
       }
@@ -116,8 +132,7 @@ export class Ring implements LocalState {
     const mask = bytes.length - 1;
     const { length } = message;
     const tail = Atomics.load(this.#words, TAIL);
-    const used = (tail - Number(BigInt.asIntN(32, Atomics.load(this.#head, 0)))) | 0;
-    if (tail & CLOSED || used + recordBytes(length) > bytes.length) return false;
+    if (tail & CLOSED || !this.#hasRoomUpTo(tail + recordBytes(length))) return false;
 
     this.#lengths[(tail & mask) >> 2] = length;
     const start = (tail + RECORD_HEADER_BYTES) & mask;
@@ -130,6 +145,13 @@ export class Ring implements LocalState {
     }
     // Fails only if the channel was closed meanwhile.
     return Atomics.compareExchange(this.#words, TAIL, tail, tail + recordBytes(length)) === tail;
+  }
+
+  #hasRoomUpTo(end: number): boolean {
+    const words = this.#words;
+    if ((end - words[KNOWN_HEAD]) >>> 0 <= this.#bytes.length) return true;
+    words[KNOWN_HEAD] = lowHalf(Atomics.load(this.#head, 0));
+    return (end - words[KNOWN_HEAD]) >>> 0 <= this.#bytes.length;
   }
 
   #read(start: number, length: number): Uint8Array<ArrayBuffer> {

@@ -14,12 +14,14 @@ const MUTEX: Layout = { kind: 'Mutex', words: MUTEX_WORDS, waits: true };
 const SPIN_LOCK: Layout = { kind: 'SpinLock', words: MUTEX_WORDS, waits: true };
 
 class MutexGuard implements SharedGuard {
-  readonly abandoned: boolean;
   #raw: RawMutex | undefined;
 
-  constructor(raw: RawMutex, abandoned: boolean) {
-    this.abandoned = abandoned;
+  constructor(raw: RawMutex) {
     this.#raw = raw;
+  }
+
+  get abandoned(): boolean {
+    return false;
   }
 
   release(): void {
@@ -32,6 +34,17 @@ class MutexGuard implements SharedGuard {
   [Symbol.dispose](): void {
     this.release();
   }
+}
+
+/** A class of its own, so that the common guard is one field. */
+class AbandonedGuard extends MutexGuard {
+  override get abandoned(): boolean {
+    return true;
+  }
+}
+
+function guardOf(raw: RawMutex, abandoned: boolean): SharedGuard {
+  return abandoned ? new AbandonedGuard(raw) : new MutexGuard(raw);
 }
 
 /** A lock with one holder, which is not re-entrant. */
@@ -50,20 +63,20 @@ export abstract class ExclusiveLock<Kind extends string> extends LockObject<Kind
   tryAcquire(): SharedGuard | undefined {
     this.attachment.checkOpen();
     const abandoned = this.#state.tryLock();
-    return abandoned === undefined ? undefined : new MutexGuard(this.#state.raw, abandoned);
+    return abandoned === undefined ? undefined : guardOf(this.#state.raw, abandoned);
   }
 
   acquireSync(options?: WaitOptions): SharedGuard {
     const raw = this.#raw;
     if (raw === undefined) throw this.attachment.disposedError();
     if (options !== undefined) this.attachment.begin(options);
-    return new MutexGuard(raw, !raw.lockFast() && this.#block(options));
+    return raw.lockFast() ? new MutexGuard(raw) : guardOf(raw, this.#block(options));
   }
 
   async acquire(options?: WaitOptions): Promise<SharedGuard> {
     const { attachment } = this;
     const abandoned = this.#state.wait(attachment, attachment.begin(options), options?.signal);
-    return new MutexGuard(this.#state.raw, abandoned !== false && (await abandoned));
+    return guardOf(this.#state.raw, abandoned !== false && (await abandoned));
   }
 
   override dispose(): void {

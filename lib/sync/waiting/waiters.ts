@@ -1,7 +1,23 @@
 import { type QueueOwner, WaitQueue } from '../../async/wait-queue.js';
+import type { Region } from '../shared/region.js';
 import { type Bell, SLICE_MS } from './bell.js';
 import { expire, type Goal } from './goal.js';
 import { type Sweepable, startSweeping, stopSweeping } from './sweeper.js';
+
+/** A thread on another core often answers sooner than a call into C++ returns. */
+const LOOKS_BEFORE_SPINNING = 48;
+
+function spinWhile(
+  { waits, words }: Region,
+  index: number,
+  value: number,
+  timeoutMs: number,
+): boolean {
+  for (let look = 0; look < LOOKS_BEFORE_SPINNING; look++) {
+    if (Atomics.load(words, index) !== value) return true;
+  }
+  return waits.spinWhile(words, index, value, timeoutMs);
+}
 
 /**
  * One thread's waits on one bell. Promise waits are served in order, and only the first touches
@@ -24,7 +40,7 @@ export class Waiters<Result> implements QueueOwner<Goal<Result>, Result>, Sweepa
   /** Spins and sleeps until the goal is achieved. */
   block(goal: Goal<Result>, timeoutMs: number): Result {
     const bell = this.#bell;
-    const { waits, words } = bell.region;
+    const { words } = bell.region;
     const deadline = timeoutMs === Infinity ? Infinity : performance.now() + timeoutMs;
     for (let seen: number | undefined; ; ) {
       const { hint } = goal;
@@ -39,7 +55,7 @@ export class Waiters<Result> implements QueueOwner<Goal<Result>, Result>, Sweepa
       if (
         seen !== before &&
         hint === goal.hint &&
-        waits.spinWhile(words, hint, seen, remainingMs)
+        spinWhile(bell.region, hint, seen, remainingMs)
       ) {
         seen = undefined;
         continue;

@@ -1,7 +1,7 @@
 import { Mutex } from 'latchwork';
 import { runTeam } from './harness/team.js';
 
-const TURNS = 800_000;
+const TURNS = 2_400_000;
 /** Reading the clock costs more than the lock, so waits are timed in groups of this many turns. */
 const GROUP = 50;
 
@@ -64,8 +64,9 @@ async function contend(job, handle, threads) {
 }
 
 export function contendedCases() {
-  return [2, 8].map((threads) => ({
-    name: `Mutex, ${threads} threads contending`,
+  return [1, 2, 8].map((threads) => ({
+    name:
+      threads === 1 ? 'Mutex, the same loop on one thread' : `Mutex, ${threads} threads contending`,
     operations: TURNS,
     headline: threads === 2,
     selfTimed: true,

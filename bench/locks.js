@@ -1,0 +1,131 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Mutex, ReaderWriterLock } from 'latchwork';
+import lockfile from 'proper-lockfile';
+import { RawMutex } from '../dist/sync/locks/raw-mutex.js';
+import { runTeam } from './harness/team.js';
+
+const operations = 1000;
+
+function guardCase(name, useLock) {
+  return {
+    name: `Mutex, uncontended, ${name}`,
+    operations,
+    peers: ['its bare operations'],
+    prepare() {
+      const mutex = new Mutex();
+      const raw = new RawMutex(mutex.attachment.region);
+      return {
+        latchwork: () => useLock(mutex),
+        'its bare operations'() {
+          let count = 0;
+          for (let turn = 0; turn < operations; turn++) {
+            if (!raw.lockFast()) raw.lockSync(Infinity);
+            count++;
+            raw.unlock();
+          }
+          return count;
+        },
+      };
+    },
+  };
+}
+
+function withGuard(mutex) {
+  let count = 0;
+  for (let turn = 0; turn < operations; turn++) {
+    const guard = mutex.acquireSync();
+    count++;
+    guard.release();
+  }
+  return count;
+}
+
+const one = () => 1;
+
+function withRunSync(mutex) {
+  let count = 0;
+  for (let turn = 0; turn < operations; turn++) count += mutex.runSync(one);
+  return count;
+}
+
+/** Both sides keep their files in memory, which is proper-lockfile's best case. */
+function namedMutex() {
+  const directory = mkdtempSync('/dev/shm/latchwork-bench-');
+  process.once('exit', () => rmSync(directory, { recursive: true }));
+  const mutex = Mutex.open('bench', { directory });
+  const options = { lockfilePath: join(directory, 'bench.lock') };
+  return {
+    latchwork: () => withGuard(mutex),
+    'proper-lockfile'() {
+      let count = 0;
+      for (let turn = 0; turn < operations; turn++) {
+        const release = lockfile.lockSync(directory, options);
+        count++;
+        release();
+      }
+      return count;
+    },
+  };
+}
+
+const nap = new Int32Array(new SharedArrayBuffer(4));
+
+/** A writer adds one to every element; a reader checks that they are all equal. */
+export function useArray({ handle, data, writes, turns, readMs }) {
+  const object = handle.kind === 'Mutex' ? Mutex.from(handle) : ReaderWriterLock.from(handle);
+  const lock = object[writes ? 'write' : 'read'] ?? object;
+  let torn = 0;
+  let longestMs = 0;
+  for (let turn = 0; turn < turns; turn++) {
+    const start = performance.now();
+    const guard = lock.acquireSync();
+    longestMs = Math.max(longestMs, performance.now() - start);
+    for (let index = 0; index < data.length; index++) {
+      if (writes) data[index]++;
+      else if (data[index] !== data[0]) torn++;
+    }
+    if (!writes && readMs > 0) Atomics.wait(nap, 0, 0, readMs);
+    guard.release();
+  }
+  return { torn, longestMs };
+}
+
+function arrayCase(name, turns, readMs) {
+  async function run({ handle }) {
+    const data = new Int32Array(new SharedArrayBuffer(256));
+    const jobs = Array.from({ length: 16 }, (_, index) => [
+      'useArray',
+      { handle, data, writes: index < 4, turns, readMs },
+    ]);
+    const { elapsedMs, results } = await runTeam(import.meta.url, jobs);
+    const longestWaitMs = Math.max(...results.map(({ longestMs }) => longestMs));
+    return { result: [data[0], ...results.map(({ torn }) => torn)], elapsedMs, longestWaitMs };
+  }
+  return {
+    name: `ReaderWriterLock, 4 writers and 12 readers, ${name}`,
+    operations: 16 * turns,
+    selfTimed: true,
+    peers: ['Mutex'],
+    prepare: () => ({
+      latchwork: () => run(new ReaderWriterLock()),
+      Mutex: () => run(new Mutex()),
+    }),
+  };
+}
+
+export function cases() {
+  return [
+    guardCase('guard', withGuard),
+    guardCase('runSync', withRunSync),
+    {
+      name: 'Named mutex, uncontended',
+      operations,
+      nativeOnly: true,
+      peers: ['proper-lockfile'],
+      prepare: namedMutex,
+    },
+    arrayCase('short reads', 20_000, 0),
+    arrayCase('1 ms reads', 20, 1),
+  ];
+}
