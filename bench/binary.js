@@ -35,6 +35,7 @@ function decodeCase(name, values, headline) {
 function encodeCase(name, values, headline) {
   return {
     name: `LEB128 u32 encode, ${name}, a value`,
+    allocates: true,
     operations: values.length,
     headline,
     simd: true,
@@ -68,6 +69,15 @@ export function cases({ file }) {
     encodeCase("the file's words", words, true),
     decodeCase('mixed lengths', mixed),
     encodeCase('mixed lengths', mixed),
+    {
+      name: 'LEB128 u32 encode into reused memory, mixed lengths, a value',
+      operations: mixed.length,
+      simd: true,
+      prepare() {
+        const into = new Uint8Array(5 * mixed.length);
+        return { latchwork: () => encodeLeb128(mixed, into) };
+      },
+    },
     {
       name: 'LEB128 u64 decode, mixed lengths, a value',
       operations: wide.length,

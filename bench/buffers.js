@@ -56,6 +56,7 @@ export function cases() {
       name: 'Rent and release 64 KiB, cleared',
       operations,
       headline: true,
+      allocates: true,
       peers: ['Buffer.alloc'],
       prepare: () => ({ latchwork: rentAndRelease({}), 'Buffer.alloc': viaBufferAlloc }),
     },

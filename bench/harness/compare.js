@@ -7,6 +7,7 @@
 //   digest      reduces a call's result to what must be equal among the contenders
 //   headline    whether `npm start` shows it
 //   simd        whether the SIMD level matters
+//   allocates   whether garbage collection and page faults, which come in bursts, are part of the work
 //   nativeOnly  whether the fallback sits it out
 //   selfTimed   whether a call resolves with { result, elapsedMs, longestWaitMs } by itself
 
@@ -61,7 +62,12 @@ function sidesOf(description, runners, withPeers) {
 }
 
 /** Checks that all sides agree, then times them in turns, so that drift touches each alike. */
-async function compareCase(index, { name: title, selfTimed }, sides, { rounds, seconds }) {
+async function compareCase(
+  index,
+  { name: title, selfTimed, allocates },
+  sides,
+  { rounds, seconds },
+) {
   for (const { runner } of sides) setAffinity(runner.child.pid, selfTimed ? 'all' : 'one');
   const results = new Set();
   for (const { runner, name } of sides)
@@ -78,7 +84,7 @@ async function compareCase(index, { name: title, selfTimed }, sides, { rounds, s
   for (const [side, { label }] of sides.entries()) {
     const times = samples[side].map(({ ns }) => ns);
     // Other load only ever slows a single thread down, but it can flatter threads that contend.
-    row.ns[label] = selfTimed ? median(times) : Math.min(...times);
+    row.ns[label] = selfTimed || allocates ? median(times) : Math.min(...times);
     if (samples[side][0].longestWaitMs !== undefined) {
       row.longestWaitMs ??= {};
       row.longestWaitMs[label] = Math.max(...samples[side].map((each) => each.longestWaitMs));

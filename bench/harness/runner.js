@@ -33,7 +33,7 @@ const commands = {
 
   async time({ index, name, seconds }) {
     const run = (await contenders(index))[name];
-    const { operations = 1, selfTimed } = all[index];
+    const { operations = 1, selfTimed, allocates } = all[index];
     if (selfTimed) {
       const { elapsedMs, longestWaitMs } = await run();
       return { ns: (elapsedMs * 1e6) / operations, longestWaitMs };
@@ -45,7 +45,8 @@ const commands = {
       minSamples: 2,
     }).run();
     if (benchmark.error) throw benchmark.error;
-    return { ns: (Math.min(...benchmark.stats.sample) * 1e9) / operations };
+    const { mean, sample } = benchmark.stats;
+    return { ns: ((allocates ? mean : Math.min(...sample)) * 1e9) / operations };
   },
 };
 

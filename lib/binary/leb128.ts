@@ -1,7 +1,14 @@
 import { kernels } from '../backend/index.js';
 import type { Leb128Array } from '../backend/kernels.js';
 import { checkChoice, outOfRange, wrongType } from '../core/arguments.js';
-import { type ByteSource, copyOf, overlaps, typedArrayName, viewBytes } from '../core/views.js';
+import {
+  type ByteSource,
+  copyOf,
+  overlaps,
+  partOf,
+  typedArrayName,
+  viewBytes,
+} from '../core/views.js';
 import { badVarint } from './input-errors.js';
 
 /** The array that each LEB128 type decodes to. */
@@ -55,12 +62,26 @@ export function encodeInto(values: Leb128Array, bytes: Uint8Array): void {
 }
 
 /**
- * Encodes every element as LEB128, signed if the array's type is. The result has its own buffer.
+ * Encodes every element as LEB128, signed if the array's type is. The result has its own buffer,
+ * or is the part of `into` that was filled. If `into` is too short, that is a `RangeError`.
  *
  * @example encodeLeb128(Uint32Array.of(1, 300)) // 01 ac 02
  */
-export function encodeLeb128(values: Leb128Arrays[Leb128Type]): Uint8Array<ArrayBuffer> {
-  const bytes = new Uint8Array(measure(values));
+export function encodeLeb128(values: Leb128Arrays[Leb128Type]): Uint8Array<ArrayBuffer>;
+export function encodeLeb128(values: Leb128Arrays[Leb128Type], into?: ByteSource): Uint8Array;
+export function encodeLeb128(values: Leb128Array, into?: ByteSource): Uint8Array {
+  const length = measure(values);
+  if (into !== undefined) {
+    const room = viewBytes('into', into);
+    if (room.length < length)
+      throw outOfRange('into.byteLength', `at least ${length}`, room.length);
+    const bytes = partOf(room, 0, length);
+    encodeInto(overlaps(values, bytes) ? values.slice() : values, bytes);
+    return bytes;
+  }
+  // Every byte is overwritten, so a large result need not be zeroed first.
+  const bytes =
+    length < 4096 ? new Uint8Array(length) : new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
   encodeInto(values, bytes);
   return bytes;
 }

@@ -96,6 +96,15 @@ describe.each(LEB128_TYPES)('$type', (kind) => {
     expect(() => decodeLeb128(new Uint8Array(1001), type, into)).toThrow(RangeError);
   });
 
+  test('encodes into given memory, even its own, and touches no more of it', () => {
+    const values = new Type(100).fill(bits === 32 ? 300 : 300n);
+    const memory = new Uint8Array(400).fill(9);
+    expect(toHex(encodeLeb128(values, memory))).toBe(toHex(encoded([...values])));
+    expect(new Set(memory.subarray(200))).toEqual(new Set([9]));
+    expect(() => encodeLeb128(values, memory.subarray(201))).toThrow(RangeError);
+    expect(encodeLeb128(values, new Uint8Array(values.buffer, 8))).toEqual(memory.subarray(0, 200));
+  });
+
   test('decodes into the memory that holds the input', () => {
     const into = new Type(300);
     const bytes = new Uint8Array(into.buffer, 0, 300).fill(5);
