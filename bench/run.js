@@ -9,6 +9,7 @@ const AREAS = [
   'sync',
   'locks',
   'messaging',
+  'async',
   'sizes',
   'crossover',
 ];

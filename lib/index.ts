@@ -1,3 +1,4 @@
+export * from './async/index.js';
 export { type Backend, backend } from './backend/index.js';
 export * from './binary/index.js';
 export { type ErrorCode, LatchworkError } from './core/errors.js';

@@ -10,6 +10,7 @@
 //   allocates   whether garbage collection and page faults, which come in bursts, are part of the work
 //   nativeOnly  whether the fallback sits it out
 //   selfTimed   whether a call resolves with { result, elapsedMs, longestWaitMs } by itself
+//   oneCore     whether such a case has only one thread
 
 import { fork } from 'node:child_process';
 import { backend } from 'latchwork';
@@ -64,11 +65,12 @@ function sidesOf(description, runners, withPeers) {
 /** Checks that all sides agree, then times them in turns, so that drift touches each alike. */
 async function compareCase(
   index,
-  { name: title, selfTimed, allocates },
+  { name: title, operations = 1, selfTimed, oneCore, allocates },
   sides,
   { rounds, seconds },
 ) {
-  for (const { runner } of sides) setAffinity(runner.child.pid, selfTimed ? 'all' : 'one');
+  for (const { runner } of sides)
+    setAffinity(runner.child.pid, selfTimed && !oneCore ? 'all' : 'one');
   const results = new Set();
   for (const { runner, name } of sides)
     results.add(await runner.ask({ command: 'check', index, name }));
@@ -77,6 +79,8 @@ async function compareCase(
   const samples = sides.map(() => []);
   for (let round = 0; round < (selfTimed ? (rounds >> 1) | 1 : rounds); round++) {
     for (const [side, { runner, name }] of sides.entries()) {
+      // A side that takes seconds has averaged its own noise out.
+      if (samples[side].length >= 3 && samples[side][0].ns * operations > 1e9) continue;
       samples[side].push(await runner.ask({ command: 'time', index, name, seconds }));
     }
   }

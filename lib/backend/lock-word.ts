@@ -12,6 +12,5 @@ export const SLEEPERS = 1;
 export const WATCHED = 2;
 export const RESERVED = 4;
 
-export const FLAGS: number = SLEEPERS | WATCHED | RESERVED;
 /** An owner is an id of 1 to 2^27 - 1, shifted left by this, so the word is always a small int. */
 export const OWNER_SHIFT = 3;

@@ -28,8 +28,8 @@ export interface SystemCalls {
   hasThreadEnded(id: number): boolean;
   countEndedThreads(): number;
 
-  startWatcher(listener: (token: number) => void): void;
+  startWatcher(listener: (token: number) => void): number;
   /** Has the listener called once the word, which is in a mapped file, is not `expected`. */
-  watch(words: Int32Array, index: number, expected: number): number;
-  cancelWatch(token: number): void;
+  watch(words: Int32Array, index: number, expected: number, watcher: number): number;
+  cancelWatch(token: number, watcher: number): void;
 }

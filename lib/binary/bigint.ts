@@ -14,7 +14,7 @@ function unitsFor(value: bigint, signed: boolean, unitBits: number): number {
   const bits = 4 * hex.length + 28 - Math.clz32(Number.parseInt(hex[0], 16)) + (signed ? 1 : 0);
   const units = Math.ceil(bits / unitBits) || 1;
   if (units <= MAX_BIGINT_BYTES) return units;
-  throw outOfRange('value', `at most ${MAX_BIGINT_BYTES} bytes long when encoded`, value);
+  throw outOfRange("value's size", `at most ${MAX_BIGINT_BYTES} bytes`, units);
 }
 
 function twosComplement(value: bigint, length: number): Uint8Array {

@@ -1,4 +1,4 @@
-import { checkBoolean, checkChoice, checkInteger, checkObject } from '../core/arguments.js';
+import { checkBoolean, checkChoice, checkCount, checkObject } from '../core/arguments.js';
 
 /**
  * How a reader finds the end of a value: a byte count in front (unsigned LEB128, or 32 bits), a NUL
@@ -58,7 +58,7 @@ export function formatOf(options: (TextOptions & BigIntOptions) | undefined): Fo
   } = checkObject('options', options);
   if (framing !== 'leb128' && framing !== 'nul') checkChoice('options.framing', framing, FRAMINGS);
   if (byteLength !== undefined) {
-    checkInteger('options.byteLength', byteLength, 0, Number.MAX_SAFE_INTEGER);
+    checkCount('options.byteLength', byteLength);
     if (framing !== 'none') throw new TypeError("options.byteLength needs options.framing 'none'");
   }
   if (encoding !== 'utf8') checkChoice('options.encoding', encoding, ENCODINGS);

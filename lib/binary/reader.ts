@@ -1,5 +1,5 @@
 import { kernels } from '../backend/index.js';
-import { checkFunction, checkInteger } from '../core/arguments.js';
+import { checkCount, checkFunction } from '../core/arguments.js';
 import { type ErrorCode, LatchworkError } from '../core/errors.js';
 import { copyOf, partOf } from '../core/views.js';
 import { decodeBigInt, decodeBigLeb128, MAX_BIGINT_BYTES } from './bigint.js';
@@ -26,10 +26,6 @@ import {
 import { NumberReader } from './number-reader.js';
 import { MAX_NUMBER_TEXT_CHARS, parseBigInt, parseNumber } from './number-text.js';
 import { asBuffer, decodeShortAscii, decodeText, MAX_STRING_BYTES } from './text.js';
-
-function checkCount(name: string, count: number): number {
-  return checkInteger(name, count, 0, Number.MAX_SAFE_INTEGER);
-}
 
 /**
  * Reads values from bytes in memory. Bad input throws a `LatchworkError` with an `offset`

@@ -1,13 +1,9 @@
 function describe(value: unknown): string {
-  if (typeof value === 'string') {
-    return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
-  }
-  if (typeof value === 'bigint') {
-    return BigInt.asIntN(128, value) === value ? `${value}n` : 'a very large bigint';
-  }
-  if (typeof value === 'function') return 'a function';
-  if (typeof value !== 'object' || value === null) return String(value);
-  return Object.prototype.toString.call(value);
+  // An object's own conversion to text could throw, or be huge.
+  if (Object(value) === value) return {}.toString.call(value);
+  return typeof value === 'string'
+    ? JSON.stringify(value.slice(0, 60))
+    : String(value).slice(0, 60);
 }
 
 export function wrongType(name: string, expected: string, value: unknown): TypeError {
@@ -28,6 +24,15 @@ export function notInteger(name: string, value: unknown, min: number, max: numbe
 export function checkInteger(name: string, value: number, min: number, max: number): number {
   if (Number.isInteger(value) && value >= min && value <= max) return value;
   throw notInteger(name, value, min, max);
+}
+
+export function checkCount(name: string, value: number): number {
+  return checkInteger(name, value, 0, Number.MAX_SAFE_INTEGER);
+}
+
+export function checkPriority(priority: number): number {
+  if (Number.isFinite(checkNumber('options.priority', priority))) return priority;
+  throw outOfRange('options.priority', 'finite', priority);
 }
 
 export function checkInt32(name: string, value: number): number {

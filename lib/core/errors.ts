@@ -2,6 +2,7 @@
 export type ErrorCode =
   | 'ERR_ACCESS'
   | 'ERR_BUFFER_UNAVAILABLE'
+  | 'ERR_CANCELLED'
   | 'ERR_CLOSED'
   | 'ERR_CORRUPT'
   | 'ERR_DEADLOCK'
@@ -9,6 +10,7 @@ export type ErrorCode =
   | 'ERR_INCOMPATIBLE'
   | 'ERR_LIMIT'
   | 'ERR_LOCK_ORDER'
+  | 'ERR_MISSING_DEPENDENCY'
   | 'ERR_NATIVE_REQUIRED'
   | 'ERR_NOT_FOUND'
   | 'ERR_NOT_HELD'
@@ -21,7 +23,7 @@ export type ErrorCode =
 /** Every failure other than a wrong argument, which is a `TypeError` or a `RangeError`. */
 export class LatchworkError extends Error {
   override readonly name: string = 'LatchworkError';
-  readonly code: ErrorCode;
+  declare readonly code: ErrorCode;
   /** For bad input: the byte offset at which the bad value starts. */
   declare readonly offset?: number;
 

@@ -8,18 +8,16 @@ export interface WaitOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** The longest delay that `setTimeout` honours. */
-const MAX_TIMEOUT_MS = 0x7fffffff;
-
+/** The bound is the longest delay that `setTimeout` honours. */
 export function checkTimeout(name: string, timeoutMs: number): number {
-  checkNumber(name, timeoutMs);
-  if ((timeoutMs >= 0 && timeoutMs <= MAX_TIMEOUT_MS) || timeoutMs === Infinity) return timeoutMs;
-  throw outOfRange(name, `from 0 to ${MAX_TIMEOUT_MS} milliseconds, or Infinity`, timeoutMs);
+  if ((checkNumber(name, timeoutMs) >= 0 && timeoutMs <= 2 ** 31 - 1) || timeoutMs === Infinity)
+    return timeoutMs;
+  throw outOfRange(name, '0 to 2^31 - 1 ms, or Infinity', timeoutMs);
 }
 
 export function checkSignal(signal: AbortSignal | undefined): void {
   if (signal === undefined) return;
-  if (typeof signal?.addEventListener !== 'function' || typeof signal.aborted !== 'boolean') {
+  if (typeof signal?.aborted !== 'boolean' || !signal.addEventListener) {
     throw wrongType('options.signal', 'an AbortSignal', signal);
   }
 }

@@ -1,4 +1,4 @@
-import { checkInteger } from '../core/arguments.js';
+import { checkCount, checkInteger } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { Arena, type BufferManagerHandle } from './arena.js';
 import { LocalBand } from './local-band.js';
@@ -102,7 +102,7 @@ export class CachingBufferManager {
    * bytes. A shared arena has a fixed size, so there it returns 0.
    */
   trim(keepPerBand = 0): number {
-    checkInteger('keepPerBand', keepPerBand, 0, Number.MAX_SAFE_INTEGER);
+    checkCount('keepPerBand', keepPerBand);
     return this.#bands.reduce((total, band) => total + band.trim(keepPerBand), 0);
   }
 

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <memory>
+#include <vector>
 
 #include "platform/os.h"
 #include "sync/watcher.h"
@@ -24,7 +25,8 @@ struct Environment {
   // By first byte. Shared with the buffers' finalizers, which can outlive this.
   using Mappings = std::map<const uint8_t*, std::shared_ptr<os::Mapping>>;
   std::shared_ptr<Mappings> mappings = std::make_shared<Mappings>();
-  std::unique_ptr<Watcher> watcher;
+  // One for each instance of the JavaScript module, of which a test runner may load several.
+  std::vector<std::unique_ptr<Watcher>> watchers;
 };
 
 }  // namespace latchwork::binding

@@ -31,47 +31,51 @@ void deliver(napi_env env, napi_value listener, void* /*context*/, void* data) {
   napi_call_function(env, receiver, listener, 1, &token, nullptr);
 }
 
-// (listener). The listener gets the token of each watch that has seen a change.
+// (listener) => watcher. The listener gets the token of each watch that has seen a change.
 Napi::Value startWatcher(const Call& call) {
   Environment& environment = Environment::of(call.env());
   napi_threadsafe_function queue = nullptr;
-  if (environment.watcher ||
-      napi_create_threadsafe_function(call.env(), call.function(0), nullptr,
+  if (napi_create_threadsafe_function(call.env(), call.function(0), nullptr,
                                       Napi::String::New(call.env(), "latchwork"), 0, 1, nullptr,
                                       nullptr, nullptr, deliver, &queue) != napi_ok) {
-    throw BadArgument(0, "the first listener");
+    throw std::runtime_error("The watcher could not be started");
   }
   napi_unref_threadsafe_function(call.env(), queue);
   // Hooks run last in, first out, so the thread has stopped before Node frees the queue under it.
-  call.env().AddCleanupHook([&environment] { environment.watcher.reset(); });
-  environment.watcher = std::make_unique<Watcher>([queue](uint64_t token) {
+  call.env().AddCleanupHook([&environment] { environment.watchers.clear(); });
+  environment.watchers.push_back(std::make_unique<Watcher>([queue](uint64_t token) {
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the queue carries a number, never an address.
     napi_call_threadsafe_function(queue, reinterpret_cast<void*>(token), napi_tsfn_nonblocking);
-  });
-  return {};
+  }));
+  return call.result(environment.watchers.size() - 1);
 }
 
-// (words, index, expected) => token. Only mapped memory can be kept valid for another thread.
+Watcher& watcherAt(const Call& call, size_t position) {
+  const auto& watchers = Environment::of(call.env()).watchers;
+  return *watchers[call.below(position, watchers.size())];
+}
+
+// (words, index, expected, watcher) => token. Only mapped memory can be kept valid for another
+// thread.
 Napi::Value watch(const Call& call) {
   const Environment& environment = Environment::of(call.env());
   Word& word = call.word(0);
   const auto* address = reinterpret_cast<const uint8_t*>(&word);
   const auto after = environment.mappings->upper_bound(address);
-  if (environment.watcher && after != environment.mappings->begin()) {
+  if (after != environment.mappings->begin()) {
     const auto& mapping = std::prev(after)->second;
     if (address < std::to_address(mapping->bytes().end())) {
-      const uint64_t token = environment.watcher->watch({&word, call.uint32(2)}, mapping);
+      const uint64_t token = watcherAt(call, 3).watch({&word, call.uint32(2)}, mapping);
       return call.result(static_cast<double>(token));
     }
   }
-  throw BadArgument(0, "in a mapped file, with the watcher started");
+  throw BadArgument(0, "in a mapped file");
 }
 
-// (token)
+// (token, watcher)
 Napi::Value cancelWatch(const Call& call) {
-  const auto& watcher = Environment::of(call.env()).watcher;
   const size_t token = call.below(0, size_t{1} << 53);
-  if (watcher) watcher->cancel(token);
+  watcherAt(call, 1).cancel(token);
   return {};
 }
 

@@ -27,6 +27,10 @@ struct FutexWaiter {
   uint32_t reserved;
 };
 
+// Linux allows a process about 65,000 mappings, and V8 aborts if it cannot have one.
+constexpr int kMaxMappings = 32768;
+std::atomic<int> mappings{0};
+
 timespec toTimespec(Duration duration) {
   const auto seconds = std::chrono::duration_cast<std::chrono::seconds>(duration);
   return {.tv_sec = seconds.count(), .tv_nsec = (duration - seconds).count()};
@@ -108,7 +112,10 @@ void sleepOnAny(std::span<const Expectation> words, Duration timeout) {
   syscall(kFutexWaitv, waiters.data(), waiters.size(), 0, &deadline, CLOCK_MONOTONIC);
 }
 
-Mapping::~Mapping() { munmap(bytes_.data(), bytes_.size()); }
+Mapping::~Mapping() {
+  munmap(bytes_.data(), bytes_.size());
+  --mappings;
+}
 
 std::unique_ptr<SharedFile> SharedFile::open(const std::string& path) {
   constexpr int kFlags = O_RDWR | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
@@ -152,8 +159,10 @@ SharedFile::Status SharedFile::status() const {
 
 std::shared_ptr<Mapping> SharedFile::map() const {
   const size_t size = status().size;
+  if (mappings >= kMaxMappings) fail(ENOBUFS, "mmap");
   void* data = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, handle_, 0);
   if (data == MAP_FAILED) fail(errno, "mmap");
+  ++mappings;
   return std::make_shared<Mapping>(MutableBytes(static_cast<uint8_t*>(data), size));
 }
 

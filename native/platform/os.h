@@ -72,6 +72,7 @@ class SharedFile {
   static constexpr uint64_t kTagLimit = uint64_t{1} << 35;
 
   [[nodiscard]] Status status() const;
+  // Fails with ENOBUFS while the process has too many.
   [[nodiscard]] std::shared_ptr<Mapping> map() const;
 
   // False if another SharedFile has `owner`. The tag, which is not 0, describes the claimant.

@@ -36,7 +36,7 @@ function innerOf(options: OrderOptions = {}): OrderedLock | undefined {
 /**
  * A {@link Mutex} that knows its place in an order. Blocking on it while this thread holds one of
  * its inner locks, also by a blocking form, throws `ERR_LOCK_ORDER`, whether or not it would have
- * deadlocked this time. The inner lock is fixed at creation, so there can be no cycle.
+ * deadlocked this time. The order belongs to this object and its handle; each `open` declares it anew.
  *
  * @example
  * const row = new OrderedLock({ name: 'row' });

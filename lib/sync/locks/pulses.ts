@@ -37,7 +37,8 @@ export class Pulses {
       const isExtended = cutoff === tickets && count < MAX_COUNT;
       // Newer waiters must not claim what was offered to older ones. So if anything is unclaimed,
       // the older ones all go. Mostly there are none: that pulse had nobody to wake.
-      if (!isExtended && count > 0n) Atomics.store(cells, RELEASED, cutoff);
+      if (!isExtended && count > 0n && cutoff > Atomics.load(cells, RELEASED))
+        Atomics.store(cells, RELEASED, cutoff);
       const next = isExtended ? offer + 1n : (tickets << COUNT_BITS) + 1n;
       if (Atomics.compareExchange(cells, OFFER, offer, next) === offer) return;
     }

@@ -3,7 +3,7 @@ import type { Region } from '../shared/region.js';
 import { Bell, SLICE_MS } from '../waiting/bell.js';
 import { PATIENCE_MS, TURN_WORDS, Turn } from '../waiting/turn.js';
 
-const { FLAGS, OWNER_SHIFT, RESERVED, SLEEPERS, WATCHED } = lockWord;
+const { OWNER_SHIFT, RESERVED, SLEEPERS, WATCHED } = lockWord;
 
 // A mutex takes the first words of its region.
 const LOCK = 0;
@@ -22,6 +22,7 @@ export class RawMutex {
   /** This thread's id, as it appears in the lock word. */
   readonly #self: number;
   readonly #blockingTurn: Turn;
+  readonly #passerBy: Turn;
   #wasAbandoned = false;
 
   constructor(region: Region) {
@@ -30,6 +31,7 @@ export class RawMutex {
     this.#words = region.words;
     this.#self = region.scope.self << OWNER_SHIFT;
     this.#blockingTurn = this.newTurn(true);
+    this.#passerBy = this.newTurn(false);
   }
 
   /** The holder's id, or 0. */
@@ -62,18 +64,18 @@ export class RawMutex {
     if (state !== this.#self) this.#announceUnlock(state);
   }
 
-  /** Succeeds if the lock has no live holder, even if it is reserved. */
-  tryLock(): boolean {
+  /** Succeeds if the lock has no live holder, and is not being kept for an older waiter. */
+  tryLock(turn: Turn = this.#passerBy): boolean {
     for (;;) {
       const state = Atomics.load(this.#words, LOCK);
-      if (this.#hasLiveHolder(state)) return false;
-      if (this.#take(state, state & FLAGS)) return true;
+      if (!this.#isFreeFor(turn, state)) return false;
+      if (this.#take(state)) return true;
     }
   }
 
   /** Blocks until it has the lock (true) or the time is up. `spins` keeps it from sleeping. */
   lockSync(timeoutMs: number, spins = false): boolean {
-    if (timeoutMs === 0) return this.tryLock();
+    if (timeoutMs === 0) return this.tryLock(this.#blockingTurn);
     // Most waits end here, before anybody has looked at a clock.
     const firstSliceMs = Math.min(timeoutMs, PATIENCE_MS);
     if (this.#wait(firstSliceMs, spins)) return true;
@@ -107,8 +109,8 @@ export class RawMutex {
   attempt(turn: Turn): boolean {
     for (;;) {
       const state = Atomics.load(this.#words, LOCK);
-      if (!this.#hasLiveHolder(state) && !(state & RESERVED && turn.rival() !== 0)) {
-        if (!this.#take(state, state & (SLEEPERS | WATCHED))) continue;
+      if (this.#isFreeFor(turn, state)) {
+        if (!this.#take(state)) continue;
         turn.withdraw();
         return true;
       }
@@ -124,14 +126,15 @@ export class RawMutex {
     }
   }
 
-  #hasLiveHolder(state: number): boolean {
+  #isFreeFor(turn: Turn, state: number): boolean {
     const owner = state >> OWNER_SHIFT;
-    return owner !== 0 && !this.#region.scope.isDead(owner);
+    if (owner !== 0 && !this.#region.scope.isDead(owner)) return false;
+    return !(state & RESERVED) || turn.rival() === 0;
   }
 
   /** Of all who saw a dead holder in `state`, one replaces it, and so one reports it. */
-  #take(state: number, flags: number): boolean {
-    if (!this.#replace(state, this.#self | flags)) return false;
+  #take(state: number): boolean {
+    if (!this.#replace(state, this.#self | (state & (SLEEPERS | WATCHED)))) return false;
     this.#wasAbandoned = state >> OWNER_SHIFT !== 0;
     return true;
   }

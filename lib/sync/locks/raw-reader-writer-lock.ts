@@ -26,7 +26,9 @@ const OWNER = 0;
 const SEQUENCE = 1;
 const BELL = 2;
 const TURNS = 3;
-const READERS = TURNS + TURN_WORDS;
+/** Claims of writers alone, for when an older upgradeable waiter has the claim above. */
+const WRITER_TURNS = TURNS + TURN_WORDS;
+const READERS = WRITER_TURNS + TURN_WORDS;
 export const MAX_READING_THREADS = 248;
 export const READER_WRITER_WORDS: number = READERS + 1 + MAX_READING_THREADS;
 
@@ -91,6 +93,10 @@ export class RawReaderWriterLock {
     return new Turn(this.#region, TURNS, CLAIM_LEASE_MS, blocks);
   }
 
+  newWriterTurn(blocks: boolean): Turn {
+    return new Turn(this.#region, WRITER_TURNS, CLAIM_LEASE_MS, blocks);
+  }
+
   /** Call after each acquisition. True for one guard after a writer's death. */
   takeAbandoned(): boolean {
     // The acquisition has just read this word atomically.
@@ -102,7 +108,7 @@ export class RawReaderWriterLock {
   tryRead(turn: Turn, hasSeenWriter: boolean): boolean {
     this.obstacle = OWNER;
     if (this.#words[OWNER] & CLOSED && this.#liveState() & CLOSED) return false;
-    if (!hasSeenWriter && (turn.rival() & KIND) === WRITE) return false;
+    if (!hasSeenWriter && this.#isWriterAhead(turn)) return false;
     if (!this.addRead()) return false;
     if (this.#reads > 1 || !(Atomics.load(this.#words, OWNER) & CLOSED)) return true;
     this.endRead();
@@ -152,9 +158,21 @@ export class RawReaderWriterLock {
     this.bell.ring();
   }
 
+  /** Reopens the lock if this thread is upgrading. An upgrade that still waits closes it again. */
+  cancelUpgrade(): void {
+    if ((Atomics.load(this.#words, OWNER) & ~ABANDONED) === (this.#self | CLOSED)) this.reopen();
+  }
+
   disown(): void {
     Atomics.and(this.#words, OWNER, ABANDONED);
     this.bell.ring();
+  }
+
+  #isWriterAhead(turn: Turn): boolean {
+    const kind = turn.rival() & KIND;
+    return (
+      kind === WRITE || (kind === UPGRADEABLE && this.newWriterTurn(turn.blocks).rival() !== 0)
+    );
   }
 
   #owner(): number {

@@ -93,9 +93,9 @@ export class UpgradeableLevel extends WriteLevel implements UpgradeableGuard {
   }
 
   tryUpgrade(): WriteGuard | undefined {
-    const goal = this.#goal(false);
-    if (goal.attempt() !== undefined) return this.#writeGuard();
-    goal.withdraw?.(this.context.state.upgradeQueue.isEmpty);
+    this.context.attachment.checkOpen();
+    if (this.#goal(false).attempt() !== undefined) return this.#writeGuard();
+    this.context.state.raw.cancelUpgrade();
     return undefined;
   }
 

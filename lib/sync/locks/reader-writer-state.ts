@@ -63,16 +63,24 @@ export class ReaderWriterState implements LocalState {
     const { raw } = this;
     const turn = raw.newTurn(blocks);
     const sequence = raw.sequence;
-    const withdraw = (): undefined => void (turn.withdraw() && raw.bell.ring());
+    const writerTurn = mode === WRITE ? raw.newWriterTurn(blocks) : undefined;
+    const withdraw = (): undefined => {
+      const wasWriterHeir = writerTurn?.withdraw();
+      if (turn.withdraw() || wasWriterHeir) raw.bell.ring();
+    };
     return {
       get hint() {
         return raw.obstacle;
       },
       attempt: () => {
         const abandoned = this.take(mode, turn, mode === READ && raw.sequence !== sequence);
-        // A writer stakes its claim at once, which is what holds new readers back.
-        if (abandoned === undefined) turn.contend(mode, mode === WRITE);
-        else withdraw();
+        if (abandoned === undefined) {
+          // A writer stakes its claim at once, which is what holds new readers back.
+          turn.contend(mode, mode === WRITE);
+          writerTurn?.contend(mode, true);
+        } else {
+          withdraw();
+        }
         return abandoned;
       },
       withdraw,
@@ -108,11 +116,7 @@ export class ReaderWriterState implements LocalState {
         levels[WRITE]++;
         return false;
       },
-      withdraw: (wasFirst) => {
-        const isUpgrading = levels[UPGRADEABLE] > 0 && levels[WRITE] === 0 && !holder.isSuspended;
-        if (wasFirst && isUpgrading) raw.reopen();
-        return undefined;
-      },
+      withdraw: () => void raw.cancelUpgrade(),
       timeoutError: (timeoutMs) => attachment.timeoutError(timeoutMs, raw.reader),
     };
   }

@@ -46,6 +46,8 @@ class Permits implements LocalState {
   readonly waiters: Waiters<true>;
   readonly promiseTurn: Turn;
   readonly blockingTurn: Turn;
+  /** For attempts that will not wait if they fail. */
+  readonly passerBy: Turn;
   readonly #words: Int32Array;
   readonly #bell: Bell;
   readonly #maximum: number;
@@ -57,16 +59,17 @@ class Permits implements LocalState {
     this.waiters = new Waiters(this.#bell);
     this.promiseTurn = new Turn(region, TURNS, CLAIM_LEASE_MS, false);
     this.blockingTurn = new Turn(region, TURNS, CLAIM_LEASE_MS, true);
+    this.passerBy = new Turn(region, TURNS, CLAIM_LEASE_MS, false);
   }
 
   get isBusy(): boolean {
     return !this.waiters.isEmpty;
   }
 
-  /** With a turn, it leaves the last permit to an older waiter. */
-  take(turn: Turn | undefined): boolean {
+  /** Leaves the last permit to an older waiter. */
+  take(turn: Turn): boolean {
     for (let count = Atomics.load(this.#words, PERMITS); count > 0; ) {
-      if (count === 1 && turn?.rival()) return false;
+      if (count === 1 && turn.rival()) return false;
       const seen = Atomics.compareExchange(this.#words, PERMITS, count, count - 1);
       if (seen === count) return true;
       count = seen;
@@ -89,16 +92,16 @@ class Permits implements LocalState {
     this.#bell.ring();
   }
 
-  goal(attachment: Attachment, turn: Turn | undefined): Goal<true> {
-    const leave = (): undefined => void (turn?.withdraw() && this.#bell.ring());
+  goal(attachment: Attachment, turn: Turn): Goal<true> {
+    const leave = (): undefined => void (turn.withdraw() && this.#bell.ring());
     return {
       hint: PERMITS,
       attempt: () => {
-        if (!this.take(turn)) return void turn?.contend(1);
+        if (!this.take(turn)) return void turn.contend(1);
         leave();
         return true;
       },
-      withdraw: (wasFirst) => (wasFirst ? leave() : undefined),
+      withdraw: (wasFirst) => (wasFirst || turn !== this.promiseTurn ? leave() : undefined),
       timeoutError: (timeoutMs) => attachment.timeoutError(timeoutMs),
     };
   }
@@ -172,13 +175,13 @@ export class Semaphore extends LockObject<'Semaphore', Guard> {
 
   tryAcquire(): Guard | undefined {
     this.attachment.checkOpen();
-    return this.#permits.take(undefined) ? new Permit(this.#permits) : undefined;
+    return this.#permits.take(this.#permits.passerBy) ? new Permit(this.#permits) : undefined;
   }
 
   acquireSync(options?: WaitOptions): Guard {
     const timeoutMs = this.attachment.begin(options);
     const permits = this.#permits;
-    const turn = timeoutMs === 0 ? undefined : permits.blockingTurn;
+    const turn = permits.blockingTurn;
     if (!permits.take(turn)) permits.waiters.block(permits.goal(this.attachment, turn), timeoutMs);
     return new Permit(permits);
   }
@@ -186,7 +189,7 @@ export class Semaphore extends LockObject<'Semaphore', Guard> {
   async acquire(options?: WaitOptions): Promise<Guard> {
     const timeoutMs = this.attachment.begin(options);
     const permits = this.#permits;
-    const turn = timeoutMs === 0 ? undefined : permits.promiseTurn;
+    const turn = timeoutMs === 0 ? permits.passerBy : permits.promiseTurn;
     if (!(permits.waiters.isEmpty && permits.take(turn))) {
       await permits.waiters.wait(permits.goal(this.attachment, turn), timeoutMs, options?.signal);
     }

@@ -15,7 +15,7 @@ const LINGER_MS = 100;
 
 /** By token. */
 const watches = new Map<number, () => void>();
-let isWatcherStarted = false;
+let startedWatcher: number | undefined;
 
 function onWatchEnded(token: number): void {
   const onChange = watches.get(token);
@@ -24,7 +24,7 @@ function onWatchEnded(token: number): void {
 }
 
 /** Scopes that nobody retains, but whose holds or waits go on. */
-const lingering = new Set<() => boolean>();
+const lingering = new Map<Scope, () => boolean>();
 let isLingerCheckDue = false;
 
 function checkLingeringSoon(): void {
@@ -32,7 +32,7 @@ function checkLingeringSoon(): void {
   isLingerCheckDue = true;
   setTimeout(() => {
     isLingerCheckDue = false;
-    for (const tryClose of lingering) if (tryClose()) lingering.delete(tryClose);
+    for (const [scope, tryClose] of lingering) if (tryClose()) lingering.delete(scope);
     checkLingeringSoon();
   }, LINGER_MS).unref();
 }
@@ -88,13 +88,13 @@ export class FileScope implements Scope {
   }
 
   watch(words: Int32Array, index: number, expected: number, onChange: () => void): () => void {
-    if (!isWatcherStarted) this.#system.startWatcher(onWatchEnded);
-    isWatcherStarted = true;
-    const token = this.#system.watch(words, index, expected);
+    startedWatcher ??= this.#system.startWatcher(onWatchEnded);
+    const watcher = startedWatcher;
+    const token = this.#system.watch(words, index, expected, watcher);
     watches.set(token, onChange);
     return () => {
       watches.delete(token);
-      this.#system.cancelWatch(token);
+      this.#system.cancelWatch(token, watcher);
     };
   }
 
@@ -116,7 +116,7 @@ export class FileScope implements Scope {
       return true;
     };
     if (tryClose()) return;
-    lingering.add(tryClose);
+    lingering.set(this, tryClose);
     checkLingeringSoon();
   }
 

@@ -51,13 +51,16 @@ export const SLEEPS_NATIVELY = 3;
 export const PARAMETER = 4;
 /** The last owner id given out, for a named object. */
 export const LAST_OWNER = 5;
-/** Three words: the creator's thread, and the nanosecond of creation. */
+/** Five words: the creator's thread, a count, the time and a random number. Tests fake the last two. */
 const ID = 6;
+const ID_WORDS = 5;
 export const HEADER_BYTES = 64;
 
 const MAGIC_VALUE = 0x6b77746c; // 'ltwk'
 /** Covers the header and every kind's payload. */
 const LAYOUT_VERSION = 1;
+
+let created = 0;
 
 export function byteLengthOf(layout: Layout, parameter = 0): number {
   return HEADER_BYTES + 4 * layout.words + (layout.isSized ? parameter : 0);
@@ -73,7 +76,7 @@ export function newHead(layout: Layout, setup: Setup, sleepsNatively: boolean): 
   header[KIND] = KINDS.indexOf(layout.kind) + 1;
   header[SLEEPS_NATIVELY] = layout.waits && sleepsNatively ? 1 : 0;
   header[PARAMETER] = parameter;
-  header.set([threadId, ...process.hrtime()], ID);
+  header.set([threadId, ++created, ...process.hrtime(), Math.random() * 2 ** 32], ID);
   if (payload) head.set(new Uint8Array(payload.buffer), HEADER_BYTES);
   return head;
 }
@@ -84,7 +87,7 @@ export function headerOf(buffer: ArrayBufferLike): Int32Array {
 
 /** Tells an object from any other of its process, and from others that have had its name. */
 export function idOf(header: Int32Array): string {
-  return `${header[ID]}-${header[ID + 1]}-${header[ID + 2]}`;
+  return header.subarray(ID, ID + ID_WORDS).join();
 }
 
 export function incompatible(what: string, fault: string): LatchworkError {

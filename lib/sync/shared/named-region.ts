@@ -72,6 +72,12 @@ function natively<T>(what: string, work: (native: Native) => T): T {
   } catch (error) {
     const name = errnoName(error);
     if (name === undefined) throw error;
+    if (name === 'ENOBUFS') {
+      throw new LatchworkError(
+        'ERR_LIMIT',
+        `${what} cannot be opened: 32,768 named objects are mapped. Unused ones are freed between turns of the event loop`,
+      );
+    }
     const cause = Object.assign(error as Error, { code: name });
     const code = ['EACCES', 'EPERM', 'ELOOP'].includes(name) ? 'ERR_ACCESS' : 'ERR_SYSTEM';
     throw new LatchworkError(code, `${what} cannot be used (${name}): ${cause.message}`, { cause });

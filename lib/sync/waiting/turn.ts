@@ -36,7 +36,7 @@ export class Turn {
   readonly #region: Region;
   readonly #first: number;
   readonly #leaseMs: number;
-  readonly #blocks: boolean;
+  readonly blocks: boolean;
   #ticket: number | undefined;
   #since = 0;
 
@@ -45,7 +45,7 @@ export class Turn {
     this.#region = region;
     this.#first = first;
     this.#leaseMs = leaseMs;
-    this.#blocks = blocks;
+    this.blocks = blocks;
   }
 
   get isHeir(): boolean {
@@ -55,7 +55,7 @@ export class Turn {
 
   /** The claim that this waiter should defer to, or 0. */
   rival(): number {
-    return this.#region.words[this.#first + HEIR] === 0 ? 0 : this.#olderClaim(this.#blocks);
+    return this.#region.words[this.#first + HEIR] === 0 ? 0 : this.#olderClaim(this.blocks);
   }
 
   /** Notes that the waiter has already waited for a while. */
@@ -75,7 +75,7 @@ export class Turn {
 
     const { words, scope } = this.#region;
     const heir = Atomics.load(words, this.#first + HEIR);
-    if (this.#olderClaim(this.#blocks) === 0) {
+    if (this.#olderClaim(this.blocks) === 0) {
       Atomics.store(words, this.#first + STAMP, stampNow());
       Atomics.store(words, this.#first + CLAIMANT, scope.self);
       const claim = (this.#ticket as number) | kind | (isUrgent ? URGENT : 0);

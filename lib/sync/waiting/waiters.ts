@@ -1,4 +1,4 @@
-import { type QueueOwner, WaitQueue } from '../../async/wait-queue.js';
+import { type Waiter, WaitQueue } from '../../async/queues/wait-queue.js';
 import type { Region } from '../shared/region.js';
 import { type Bell, SLICE_MS } from './bell.js';
 import { expire, type Goal } from './goal.js';
@@ -19,13 +19,38 @@ function spinWhile(
   return waits.spinWhile(words, index, value, timeoutMs);
 }
 
+class GoalQueue<Result> extends WaitQueue<Goal<Result>, Result> {
+  readonly #pump: () => void;
+
+  constructor(pump: () => void) {
+    super(pump);
+    this.#pump = pump;
+  }
+
+  override withdraw(waiter: Waiter<Goal<Result>, Result>, reason: unknown): void {
+    const result = waiter.request.withdraw?.(waiter === this.head);
+    if (result === undefined) super.withdraw(waiter, reason);
+    else this.resolve(waiter, result);
+  }
+
+  protected override expire(
+    waiter: Waiter<Goal<Result>, Result>,
+    timeoutMs: number,
+    giveUp: (reason: unknown) => void,
+  ): void {
+    // After a busy spell timers run first, though the wake-up may have come long before.
+    this.#pump();
+    if (this.has(waiter)) giveUp(waiter.request.timeoutError(timeoutMs));
+  }
+}
+
 /**
  * One thread's waits on one bell. Promise waits are served in order, and only the first touches
  * shared memory, so any number of them cost one watch.
  */
-export class Waiters<Result> implements QueueOwner<Goal<Result>, Result>, Sweepable {
+export class Waiters<Result> implements Sweepable {
   readonly #bell: Bell;
-  readonly #queue = new WaitQueue<Goal<Result>, Result>(this);
+  readonly #queue = new GoalQueue<Result>(() => this.pump());
   #cancelWatch: (() => void) | undefined;
 
   constructor(bell: Bell) {
@@ -34,7 +59,7 @@ export class Waiters<Result> implements QueueOwner<Goal<Result>, Result>, Sweepa
   }
 
   get isEmpty(): boolean {
-    return this.#queue.isEmpty;
+    return this.#queue.size === 0;
   }
 
   /** Spins and sleeps until the goal is achieved. */
@@ -108,18 +133,6 @@ export class Waiters<Result> implements QueueOwner<Goal<Result>, Result>, Sweepa
 
   onLocalRing(): void {
     if (!this.isEmpty) void Promise.resolve().then(() => this.pump());
-  }
-
-  timeoutError(goal: Goal<Result>, timeoutMs: number): Error {
-    return goal.timeoutError(timeoutMs);
-  }
-
-  withdraw(goal: Goal<Result>, isFirst: boolean): Result | undefined {
-    return goal.withdraw?.(isFirst);
-  }
-
-  onFirstGone(): void {
-    this.pump();
   }
 
   /** False if the bell has already rung. A watch from an earlier ticket serves as well. */

@@ -39,6 +39,22 @@ describe.each(reaches)('across $reach', ({ create, spawn }) => {
       expect(thrownBy(() => lock.acquireSync({ timeout: 0 })).message).toContain('Waited 0 ms');
     });
 
+    test('a thread that polls with tryAcquire starves no waiter', async () => {
+      const object = create(Type, ...args);
+      const poll = (api, { handle, mode }) => {
+        const attached = api[handle.kind].from(handle);
+        api.tell('started');
+        for (;;) {
+          const guard = (attached[mode] ?? attached).tryAcquire();
+          if (guard) api.block(2);
+          guard?.release();
+        }
+      };
+      await spawn(poll, { handle: object.handle, mode }).next();
+      for (const turn of [1, 2, 3])
+        expect(await lockOf(object).run(() => turn, { timeout: 10_000 })).toBe(turn);
+    });
+
     test('disposing ends new use, but not holds, waits or other objects', async () => {
       const object = create(Type, ...args);
       const { handle } = object;

@@ -251,3 +251,25 @@ describe.each(reaches)('across $reach', ({ create, spawn }) => {
     for (const mode of ALL) expect(await lock[mode].run((each) => each.abandoned)).toBe(false);
   });
 });
+
+test("a failed tryUpgrade reopens the lock, though a released guard's upgrade is still queued", async () => {
+  const lock = new ReaderWriterLock();
+  await lock.read.acquire();
+  const first = await lock.upgradeable.acquire();
+  const stale = first.upgrade();
+  first.release();
+  expect(lock.upgradeable.tryAcquire().tryUpgrade()).toBeUndefined();
+  expect(openModes(lock)).toEqual(['read']);
+  await expect(stale).rejects.toMatchObject({ code: 'ERR_DISPOSED' });
+});
+
+test('a waiting writer holds readers back behind an older upgradeable waiter too', async () => {
+  const lock = new ReaderWriterLock();
+  const guard = await lock.upgradeable.acquire();
+  const older = lock.upgradeable.run(() => {});
+  await pause(50);
+  const writer = lock.write.run(() => {});
+  expect(openModes(lock)).toEqual([]);
+  guard.release();
+  await Promise.all([older, writer]);
+});

@@ -14,6 +14,7 @@ import { system } from '../../../dist/backend/index.js';
 import { child, results } from '../../support/actors.js';
 import { thrownBy } from '../../support/bytes.js';
 import { temporaryFolder } from '../../support/folders.js';
+import { script } from '../../support/node.js';
 import { isNative } from '../../support/reaches.js';
 
 const sync = { ...namespace };
@@ -57,6 +58,18 @@ test('a handle is checked for its kind and version, and is not an argument of ne
   expect(() => new Mutex('name')).toThrow(/^options must/);
   new Int32Array(handle.buffer)[1]++;
   expect(thrownBy(() => Mutex.from(handle)).code).toBe('ERR_INCOMPATIBLE');
+});
+
+test('objects made under a frozen clock stay apart', () => {
+  const spies = [
+    vi.spyOn(process, 'hrtime').mockReturnValue([0, 0]),
+    vi.spyOn(Math, 'random').mockReturnValue(0),
+  ];
+  const atomics = [new AtomicInt32(1), new AtomicInt32(2)];
+  for (const spy of spies) spy.mockRestore();
+  expect(
+    atomics.map(({ handle }) => handle).map((handle) => AtomicInt32.from(handle).value),
+  ).toEqual([1, 2]);
 });
 
 describe.runIf(isNative)('a named object', () => {
@@ -226,6 +239,32 @@ describe.runIf(isNative)('a named object', () => {
     guard.release();
     await expect.poll(isOpen, { timeout: 10_000 }).toBe(false);
     expect(Mutex.open('name', options).tryAcquire().abandoned).toBe(false);
+  });
+
+  test('is refused with ERR_LIMIT before the process runs out of mappings', async () => {
+    const greedy = child(({ AtomicInt32 }, where) => {
+      for (;;) {
+        AtomicInt32.open('name', 0, where);
+        AtomicInt32.unlink('name', where);
+      }
+    }, place());
+    await expect(greedy.result).rejects.toMatchObject({ code: 'ERR_LIMIT' });
+  });
+
+  test('can be awaited from two instances of the module in one thread', () => {
+    const { stdout } = script(`
+      for (const instance of [1, 2]) {
+        const { FileScope } = await import('./dist/sync/shared/file-scope.js?' + instance);
+        const { system, nativeWaits } = await import('./dist/backend/index.js');
+        const { SharedMemory } = await import('latchwork/sync');
+        const { bytes } = SharedMemory.open('name', 4, ${JSON.stringify(place())});
+        const words = new Int32Array(bytes.buffer, bytes.byteOffset, 1);
+        const keepAlive = setInterval(() => {}, 1000);
+        await new Promise((resolve) => new FileScope(system, nativeWaits).watch(words, 0, 1, resolve));
+        clearInterval(keepAlive);
+        console.log(instance);
+      }`);
+    expect(stdout).toBe('1\n2\n');
   });
 
   test('is refused, and never copied, by a runtime that forbids external buffers', () => {

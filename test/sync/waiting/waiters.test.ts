@@ -1,4 +1,4 @@
-import { setTimeout as pause } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import { ManualResetEvent, Mutex } from 'latchwork/sync';
 import { describe, expect, test } from 'vitest';
 import { child, thread } from '../../support/actors.js';
@@ -74,6 +74,21 @@ describe.each(reaches)('across $reach', ({ create, reach }) => {
         await terminated;
       }`);
     expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+  });
+
+  test('a wait that was signalled in time succeeds, though the thread was busy past its timeout', async () => {
+    const event = create(ManualResetEvent, false);
+    const setter = thread(async ({ ManualResetEvent, tell, hear }, handle) => {
+      tell('ready');
+      await hear();
+      ManualResetEvent.from(handle).set();
+    }, event.handle);
+    await setter.next();
+    await nextTurn();
+    const waiting = event.wait({ timeout: 1 });
+    setter.send('set');
+    for (const end = performance.now() + 5; !event.isSet || performance.now() < end; );
+    await expect(waiting).resolves.toBeUndefined();
   });
 
   test('terminate() ends a worker that is blocked for good', async () => {

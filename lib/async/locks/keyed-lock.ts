@@ -1,0 +1,103 @@
+import { checkBoolean, checkObject, wrongType } from '../../core/arguments.js';
+import { type Guard, runLocked } from '../../core/lock.js';
+import {
+  QueuedSynchronizer,
+  type QueuedWaitOptions,
+  type SynchronizerOptions,
+} from '../queued-synchronizer.js';
+import { type AsyncLock, lockOf } from './async-lock.js';
+import { CallbackGuard } from './callback-guard.js';
+import { KeyQueue } from './key-queue.js';
+import { Claim, KeyTable } from './key-table.js';
+
+export interface KeyOptions {
+  /** Admits other shared holders of the same keys. Default false. */
+  shared?: boolean | undefined;
+}
+
+function checkKey<Key>(key: Key): Key {
+  if (key !== undefined && key !== null) return key;
+  throw wrongType('Each key', 'a value', key);
+}
+
+function claimOf<Key>(keys: Key | readonly Key[], options: KeyOptions | undefined): Claim<Key> {
+  return new Claim(
+    Array.isArray(keys) ? Array.from(new Set<Key>(keys), checkKey) : [checkKey(keys as Key)],
+    options !== undefined &&
+      checkBoolean('options.shared', checkObject('options', options).shared ?? false),
+  );
+}
+
+/**
+ * A lock for each key, which exists only while the key is in use. Keys compare as in a `Map`, and
+ * an array is several keys, which are taken together without deadlock.
+ *
+ * @example await accounts.run([from, to], () => transfer(from, to));
+ */
+export class KeyedLock<Key = unknown> extends QueuedSynchronizer<Claim<Key>, Guard> {
+  readonly #table: KeyTable<Key>;
+
+  constructor(options?: SynchronizerOptions) {
+    const table = new KeyTable<Key>();
+    super(options, (wake) => new KeyQueue(wake, table));
+    this.#table = table;
+  }
+
+  /** How many keys are held or waited for. */
+  get size(): number {
+    return this.#table.size;
+  }
+
+  /** Whether `key` is held or waited for. */
+  isBusy(key: Key): boolean {
+    return this.#table.has(key);
+  }
+
+  acquire(keys: Key | readonly Key[], options?: QueuedWaitOptions & KeyOptions): Promise<Guard> {
+    try {
+      return this.enter(claimOf(keys, options), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  tryAcquire(keys: Key | readonly Key[], options?: KeyOptions): Guard | undefined {
+    return this.tryEnter(claimOf(keys, options));
+  }
+
+  run<T>(
+    keys: Key | readonly Key[],
+    work: (guard: Guard) => T | Promise<T>,
+    options?: QueuedWaitOptions & KeyOptions,
+  ): Promise<T> {
+    return runLocked({ acquire: () => this.acquire(keys, options) }, work, undefined);
+  }
+
+  /** These keys as a plain `Lock`. */
+  for(keys: Key | readonly Key[], options?: KeyOptions): AsyncLock {
+    const checked = claimOf(keys, options);
+    const claim = (): Claim<Key> => new Claim(checked.keys, checked.isShared);
+    return lockOf(
+      (wait) => this.enter(claim(), wait),
+      () => this.tryEnter(claim()),
+    );
+  }
+
+  protected canGrant(claim: Claim<Key>): boolean {
+    return claim.hasJoined ? claim.missing === 0 : this.#table.isFree(claim);
+  }
+
+  protected grant(claim: Claim<Key>): Guard {
+    if (!claim.hasJoined) this.#table.join(claim);
+    return new CallbackGuard(this.#giveBack, claim);
+  }
+
+  protected override isHeld(): boolean {
+    return this.size > 0;
+  }
+
+  readonly #giveBack = (claim: Claim<Key>): void => {
+    this.#table.leave(claim);
+    this.wake();
+  };
+}

@@ -1,0 +1,61 @@
+import { checkCount, checkInteger, checkObject, checkPriority } from '../../core/arguments.js';
+import { type Guard, runLocked } from '../../core/lock.js';
+import type { QueuedWaitOptions, SynchronizerOptions } from '../queued-synchronizer.js';
+import type { AsyncLock } from './async-lock.js';
+import { ONE_PERMIT, PermitPool, type PermitRequest } from './permit-pool.js';
+
+export interface PermitOptions {
+  /** How many permits to take. Default 1. More than there are waits for a `resize`. */
+  weight?: number | undefined;
+  /** Higher goes first, and equals go in order. Default 0. */
+  priority?: number | undefined;
+}
+
+function requestOf(options: PermitOptions | undefined): PermitRequest {
+  if (options === undefined) return ONE_PERMIT;
+  const { weight = 1, priority = 0 } = checkObject('options', options);
+  return {
+    weight: checkInteger('options.weight', weight, 1, Number.MAX_SAFE_INTEGER),
+    priority: checkPriority(priority),
+  };
+}
+
+/** Limits how much runs at once. A light request never overtakes a heavy one of its priority. */
+export class AsyncSemaphore extends PermitPool implements AsyncLock {
+  constructor(permits: number, options?: SynchronizerOptions) {
+    super(checkCount('permits', permits), options);
+  }
+
+  get permits(): number {
+    return this.size;
+  }
+
+  get available(): number {
+    return Math.max(0, this.size - this.lent);
+  }
+
+  /** Changes the number of permits. Holders keep theirs, so a smaller size applies as they return. */
+  resize(permits: number): void {
+    this.size = checkCount('permits', permits);
+    this.wake();
+  }
+
+  acquire(options?: QueuedWaitOptions & PermitOptions): Promise<Guard> {
+    try {
+      return this.enter(requestOf(options), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  tryAcquire(options?: PermitOptions): Guard | undefined {
+    return this.tryEnter(requestOf(options));
+  }
+
+  run<T>(
+    work: (guard: Guard) => T | Promise<T>,
+    options?: QueuedWaitOptions & PermitOptions,
+  ): Promise<T> {
+    return runLocked(this, work, options);
+  }
+}

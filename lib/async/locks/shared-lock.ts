@@ -1,0 +1,23 @@
+import { checkInteger } from '../../core/arguments.js';
+import type { SynchronizerOptions } from '../queued-synchronizer.js';
+import { type AsyncLock, lockOf } from './async-lock.js';
+import { ONE_PERMIT, PermitPool, type PermitRequest } from './permit-pool.js';
+
+/** Up to `concurrency` weak holders, or one strong holder, in the order of asking. */
+export class AsyncSharedLock extends PermitPool {
+  readonly weak: AsyncLock;
+  readonly strong: AsyncLock;
+
+  constructor(concurrency: number, options?: SynchronizerOptions) {
+    super(checkInteger('concurrency', concurrency, 1, Number.MAX_SAFE_INTEGER), options);
+    this.weak = this.#mode(ONE_PERMIT);
+    this.strong = this.#mode({ weight: concurrency, priority: 0 });
+  }
+
+  #mode(request: PermitRequest): AsyncLock {
+    return lockOf(
+      (options) => this.enter(request, options),
+      () => this.tryEnter(request),
+    );
+  }
+}

@@ -1,0 +1,104 @@
+import {
+  checkBoolean,
+  checkFunction,
+  checkObject,
+  outOfRange,
+  wrongType,
+} from '../core/arguments.js';
+import { type Compare, isMissing, naturalOrder } from './comparer.js';
+
+export interface RangeOptions<T> {
+  /** Default true. */
+  includesStart?: boolean | undefined;
+  /** Default true. */
+  includesEnd?: boolean | undefined;
+  /** By default, the order of `<`. */
+  compare?: Compare<T> | undefined;
+}
+
+/** A positive amount, which for dates is milliseconds, or a function that gives the next value. */
+export type Step<T> =
+  (T extends bigint ? bigint : T extends number | Date ? number : never) | ((value: T) => T);
+
+/** Measured from the origin each time, so that fractions do not add up their rounding errors. */
+function offsetFrom<T>(origin: T, amount: unknown, times: number): T {
+  if (typeof origin === 'bigint' && typeof amount === 'bigint')
+    return (origin + amount * BigInt(times)) as T;
+  if (typeof origin === 'number' && typeof amount === 'number')
+    return (origin + amount * times) as T;
+  if (origin instanceof Date && typeof amount === 'number')
+    return new Date(+origin + amount * times) as T;
+  throw wrongType('step', "a function, or an amount of the range's own type", amount);
+}
+
+/**
+ * An immutable interval of any ordered type, each end of which is open or closed.
+ *
+ * @example [...new Range(0, 10, { includesEnd: false }).step(5)] // [0, 5]
+ */
+export class Range<T> {
+  readonly start: T;
+  readonly end: T;
+  readonly includesStart: boolean;
+  readonly includesEnd: boolean;
+  readonly #compare: Compare<T>;
+
+  constructor(start: T, end: T, options: RangeOptions<T> = {}) {
+    const {
+      includesStart = true,
+      includesEnd = true,
+      compare = naturalOrder,
+    } = checkObject('options', options);
+    checkFunction('options.compare', compare);
+    if (isMissing(start)) throw outOfRange('start', 'a value', start);
+    if (isMissing(end) || compare(start, end) > 0)
+      throw outOfRange('end', 'at or after start', end);
+    this.start = start;
+    this.end = end;
+    this.includesStart = checkBoolean('options.includesStart', includesStart);
+    this.includesEnd = checkBoolean('options.includesEnd', includesEnd);
+    this.#compare = compare;
+    Object.freeze(this);
+  }
+
+  contains(value: T): boolean {
+    const [fromStart, toEnd] = [this.#compare(value, this.start), this.#compare(value, this.end)];
+    return (
+      (this.includesStart ? fromStart >= 0 : fromStart > 0) &&
+      (this.includesEnd ? toEnd <= 0 : toEnd < 0)
+    );
+  }
+
+  /** A copy with other options, such as an open end. */
+  with(options: RangeOptions<T>): Range<T> {
+    const {
+      includesStart = this.includesStart,
+      includesEnd = this.includesEnd,
+      compare = this.#compare,
+    } = checkObject('options', options);
+    return new Range(this.start, this.end, { includesStart, includesEnd, compare });
+  }
+
+  /** The values in the range, from the start. A step that does not advance is a `RangeError`. */
+  step(step: Step<T>): IterableIterator<T> {
+    return this.#walk(this.start, this.end, step, 1);
+  }
+
+  /** The same from the end. An amount is still positive. */
+  stepBack(step: Step<T>): IterableIterator<T> {
+    return this.#walk(this.end, this.start, step, -1);
+  }
+
+  *#walk(origin: T, limit: T, step: Step<T>, direction: 1 | -1): IterableIterator<T> {
+    for (let value = origin, times = 1; direction * this.#compare(value, limit) <= 0; times++) {
+      if (this.contains(value)) yield value;
+      if (this.#compare(value, limit) === 0) return;
+      const next =
+        typeof step === 'function' ? step(value) : offsetFrom(origin, step, direction * times);
+      if (isMissing(next) || !(direction * this.#compare(next, value) > 0)) {
+        throw outOfRange('step', 'one that moves towards the other end', step);
+      }
+      value = next;
+    }
+  }
+}

@@ -1,0 +1,210 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+import { EventEmitter } from 'node:events';
+import type { Piscina } from 'piscina';
+import { AsyncManualResetEvent } from '../async/events/reset-events.js';
+import { compareBy, RingQueue } from '../collections/index.js';
+import { checkObject, outOfRange } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import { requirePeer } from '../core/peer.js';
+import { type Failure, moduleUrl, unpackFailure } from './entry.js';
+import {
+  checkPoolOptions,
+  type TaskId,
+  type TaskOptions,
+  type WorkerPoolOptions,
+} from './pool-options.js';
+import { Task, type TaskInfo } from './task.js';
+
+export interface WorkerPoolEvents<Data, Result> {
+  /** A task is about to start. A veto, or a listener that throws, rejects it instead. */
+  beforeTask: [task: TaskInfo<Data>, veto: (reason?: unknown) => void];
+  /** A task has succeeded. */
+  afterTask: [task: TaskInfo<Data>, result: Result];
+  /** A task that had started has failed, timed out or been cancelled. */
+  taskError: [task: TaskInfo<Data>, error: unknown];
+  /** A thread has failed outside any task. */
+  workerError: [error: unknown];
+}
+
+const QUEUE_ORDER = compareBy((task: { priority: number; sequence: number }) => task.priority)
+  .reverse()
+  .thenBy((task) => task.sequence);
+
+function cancelled(message: string): Error {
+  return new LatchworkError('ERR_CANCELLED', message);
+}
+
+/**
+ * Runs a module's exported functions on worker threads, by priority. It needs the package piscina,
+ * and throws `ERR_MISSING_DEPENDENCY` without it. Idle threads do not keep the process alive.
+ *
+ * @example
+ * await using pool = new WorkerPool(new URL('./resize.js', import.meta.url));
+ * const thumbnail = await pool.run(image, { priority: 1 });
+ */
+export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
+  WorkerPoolEvents<Data, Result>
+> {
+  readonly #url: string;
+  readonly #maxThreads: number;
+  readonly #maxQueue: number;
+  /** It never gets more tasks than it has threads for, so that only this queue decides the order. */
+  readonly #piscina: Piscina;
+  readonly #queue = new RingQueue<Task<Data, Result>>();
+  /** Queued and running. */
+  readonly #tasks = new Map<TaskId, Task<Data, Result>>();
+  readonly #idle = new AsyncManualResetEvent(true);
+  #sequence = 0;
+  #isDispatching = false;
+  #closed: Promise<void> | undefined;
+
+  constructor(file: string | URL, options: WorkerPoolOptions = {}) {
+    super();
+    this.#url = moduleUrl('file', file);
+    const { maxQueue, ...settings } = checkPoolOptions(options);
+    this.#maxThreads = settings.maxThreads;
+    this.#maxQueue = maxQueue;
+    const { Piscina } = requirePeer<typeof import('piscina')>('piscina', 'WorkerPool');
+    this.#piscina = new Piscina({
+      ...settings,
+      filename: new URL('./task-main.js', import.meta.url).href,
+      // Otherwise an idle thread blocks, and a task's leftover timers and promises never run.
+      atomics: 'disabled',
+      recordTiming: false,
+    });
+    this.#piscina.on('error', (error) => this.emit('workerError', error));
+  }
+
+  get queued(): number {
+    return this.#queue.length;
+  }
+
+  get running(): number {
+    return this.#tasks.size - this.#queue.length;
+  }
+
+  get threads(): number {
+    return this.#piscina.threads.length;
+  }
+
+  /**
+   * Queues a call of the module's function with `data`, which is cloned when the task starts.
+   * Cancelling a running task, also by timeout or abort, terminates its thread.
+   */
+  run(data: Data, options?: TaskOptions): Promise<Result> & { readonly id: TaskId } {
+    do this.#sequence++;
+    while (this.#tasks.has(this.#sequence));
+    const id = options?.id ?? this.#sequence;
+    return Object.assign(this.#submit(id, data, options), { id });
+  }
+
+  /** Rejects a queued or running task, by default with `ERR_CANCELLED`. False if there is none. */
+  cancel(id: TaskId, reason: unknown = cancelled(`Task ${id} was cancelled`)): boolean {
+    const task = this.#tasks.get(id);
+    if (task !== undefined) this.#fail(task, reason);
+    return task !== undefined;
+  }
+
+  /** Cancels every queued and running task, and returns how many there were. */
+  cancelAll(reason: unknown = cancelled('All tasks were cancelled')): number {
+    // The queued go first, so that none starts in a running one's place.
+    const tasks = new Set([...this.#queue, ...this.#tasks.values()]);
+    for (const task of tasks) this.#fail(task, reason);
+    return tasks.size;
+  }
+
+  /** Refuses new tasks with `ERR_DISPOSED`, lets the others finish, and ends the threads. */
+  close(): Promise<void> {
+    this.#closed ??= this.#idle.wait().then(() => this.#piscina.destroy());
+    return this.#closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #submit(id: TaskId, data: Data, options: TaskOptions = {}): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      checkObject('options', options);
+      if (this.#closed) throw new LatchworkError('ERR_DISPOSED', 'The pool is closed');
+      if (this.#tasks.has(id))
+        throw outOfRange('options.id', "another than an unfinished task's", id);
+      if (this.#tasks.size >= this.#maxThreads + this.#maxQueue) {
+        throw new LatchworkError(
+          'ERR_LIMIT',
+          `The pool's queue is full at ${this.#maxQueue} tasks`,
+        );
+      }
+      const task: Task<Data, Result> = new Task<Data, Result>(
+        { id, data, url: this.#url, sequence: this.#sequence },
+        options,
+        { resolve, reject, abort: (reason) => this.#fail(task, reason) },
+      );
+      this.#tasks.set(id, task);
+      this.#queue.insert(~this.#queue.binarySearch(task, QUEUE_ORDER), task);
+      this.#idle.reset();
+      this.#dispatch();
+    });
+  }
+
+  #dispatch(): void {
+    // Vetoes and listeners come back here, and must not nest as deep as the queue is long.
+    if (this.#isDispatching) return;
+    this.#isDispatching = true;
+    while (this.#queue.length > 0 && this.running < this.#maxThreads) {
+      this.#start(this.#queue.shift() as Task<Data, Result>);
+    }
+    this.#isDispatching = false;
+    if (this.#tasks.size === 0) this.#idle.set();
+  }
+
+  #start(task: Task<Data, Result>): void {
+    const veto = (reason: unknown = cancelled(`Task ${task.info.id} was vetoed`)): void => {
+      if (!task.hasStarted) this.#fail(task, reason);
+    };
+    try {
+      task.throwIfAborted();
+      this.emit('beforeTask', task.info, veto);
+    } catch (error) {
+      this.#fail(task, error);
+    }
+    if (this.#tasks.get(task.info.id) !== task) return;
+    task.start(this.#piscina).then(
+      (result) => {
+        if (!this.#remove(task)) return;
+        task.resolve(result);
+        this.#notify(() => this.emit('afterTask', task.info, result));
+      },
+      (error: { failure?: Failure }) =>
+        this.#fail(task, error?.failure ? unpackFailure(error.failure) : error),
+    );
+  }
+
+  #fail(task: Task<Data, Result>, reason: unknown): void {
+    if (!this.#remove(task)) return;
+    task.reject(reason);
+    this.#notify(() => task.hasStarted && this.emit('taskError', task.info, reason));
+  }
+
+  /** False if the task has already ended. */
+  #remove(task: Task<Data, Result>): boolean {
+    if (this.#tasks.get(task.info.id) !== task) return false;
+    this.#tasks.delete(task.info.id);
+    const index = this.#queue.binarySearch(task, QUEUE_ORDER);
+    if (index >= 0) this.#queue.removeAt(index);
+    return true;
+  }
+
+  /** Then goes on with the queue. A listener's exception is uncaught, and never stops the pool. */
+  #notify(emit: () => void): void {
+    try {
+      emit();
+    } catch (error) {
+      queueMicrotask(() => {
+        throw error;
+      });
+    }
+    this.#dispatch();
+  }
+}

@@ -1,0 +1,103 @@
+import type { Piscina } from 'piscina';
+import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
+import { checkPriority, wrongType } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import { timeoutOf } from '../core/wait-options.js';
+import { type Entry, entryOf } from './entry.js';
+import type { TaskId, TaskOptions } from './pool-options.js';
+import type { TaskMessage } from './task-main.js';
+
+export interface TaskInfo<Data> {
+  readonly id: TaskId;
+  readonly data: Data;
+  readonly priority: number;
+}
+
+interface Submission<Data> {
+  readonly id: TaskId;
+  readonly data: Data;
+  readonly url: string;
+  readonly sequence: number;
+}
+
+interface Callbacks<Result> extends Abortable {
+  resolve(result: Result): void;
+  reject(reason: unknown): void;
+}
+
+/** One call of `WorkerPool#run`, from the queue to its end. */
+export class Task<Data, Result> {
+  readonly info: TaskInfo<Data>;
+  readonly priority: number;
+  readonly sequence: number;
+  readonly #entry: Entry;
+  readonly #transfer: TaskOptions['transfer'];
+  readonly #callbacks: Callbacks<Result>;
+  readonly #signal: AbortSignal | undefined;
+  readonly #timer: NodeJS.Timeout | undefined;
+  #terminator: AbortController | undefined;
+  #isRunning = false;
+
+  constructor(
+    { id, data, url, sequence }: Submission<Data>,
+    options: TaskOptions,
+    callbacks: Callbacks<Result>,
+  ) {
+    const { priority = 0, name, transfer = [], signal } = options;
+    if (typeof id !== 'string' && typeof id !== 'number')
+      throw wrongType('options.id', 'a string or a number', id);
+    if (!Array.isArray(transfer)) throw wrongType('options.transfer', 'an array', transfer);
+    const timeoutMs = timeoutOf(options);
+    this.priority = checkPriority(priority);
+    this.sequence = sequence;
+    this.info = { id, data, priority };
+    this.#entry = entryOf(url, name);
+    this.#transfer = transfer;
+    this.#callbacks = callbacks;
+    this.#signal = signal;
+    if (signal) listenForAbort(signal, callbacks);
+    if (timeoutMs !== Infinity) {
+      const expire = (): void =>
+        callbacks.abort(new LatchworkError('ERR_TIMEOUT', `Task ${id} took over ${timeoutMs} ms`));
+      this.#timer = setTimeout(expire, timeoutMs);
+    }
+  }
+
+  get hasStarted(): boolean {
+    return this.#terminator !== undefined;
+  }
+
+  /** A signal that several tasks share reaches them one by one. */
+  throwIfAborted(): void {
+    if (this.#signal?.aborted) throw this.#signal.reason;
+  }
+
+  async start(piscina: Piscina): Promise<Result> {
+    this.#terminator = new AbortController();
+    const message: TaskMessage = { entry: this.#entry, data: this.info.data };
+    const options = { signal: this.#terminator.signal, transferList: this.#transfer };
+    this.#isRunning = true;
+    try {
+      return await piscina.run(message, options as Parameters<Piscina['run']>[1]);
+    } finally {
+      this.#isRunning = false;
+    }
+  }
+
+  resolve(result: Result): void {
+    this.#end();
+    this.#callbacks.resolve(result);
+  }
+
+  /** Terminates the task's thread if it is still running. */
+  reject(reason: unknown): void {
+    this.#end();
+    this.#callbacks.reject(reason);
+    if (this.#isRunning) this.#terminator?.abort();
+  }
+
+  #end(): void {
+    clearTimeout(this.#timer);
+    if (this.#signal) stopListening(this.#signal, this.#callbacks);
+  }
+}
