@@ -67,6 +67,10 @@ test.runIf(backend.name === 'fallback')('the public API is the one in the snapsh
     own.flatMap((file) => program.getSemanticDiagnostics(file)).map((each) => each.messageText),
   ).toEqual([]);
 
+  expect(program.getSourceFiles().filter((file) => file.fileName.includes('piscina')).length).toBe(
+    0,
+  );
+
   const checker = program.getTypeChecker();
   const described = new Set();
   const lines = entries.toReversed().flatMap(([subpath, file]) => [

@@ -1,4 +1,6 @@
 export { LatchworkError } from '../core/errors.js';
+export type { Guard, Lock } from '../core/lock.js';
+export type { WaitOptions } from '../core/wait-options.js';
 export { type Completion, CompletionSource } from './completion-source.js';
 export { AsyncCountdownEvent } from './events/countdown-event.js';
 export { AsyncCounter } from './events/counter.js';

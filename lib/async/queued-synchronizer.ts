@@ -83,7 +83,7 @@ export abstract class QueuedSynchronizer<Request = void, Result = void> {
 
   /** Rejects all who wait, now and later, by default with `ERR_DISPOSED`. Guards still release. */
   dispose(reason: unknown = disposedError()): void {
-    this.#refusal ??= { reason };
+    if (!this.#refusal || this.#onClosed) this.#refusal = { reason };
     this.cancelAll(reason);
     this.#onClosed?.();
     this.#onClosed = undefined;
@@ -119,20 +119,24 @@ export abstract class QueuedSynchronizer<Request = void, Result = void> {
   /** @internal Whether a request is still admitted while `close` waits for the holders. */
   protected isPartOfHold?(request: Request): boolean;
 
-  /** Grants `request` if that overtakes nobody, and otherwise returns undefined. */
+  /** Whether `request` can be granted now, overtaking nobody. Throws once it is closed or disposed. */
+  protected canEnter(request: Request): boolean {
+    if (this.#refusal && !(this.#onClosed && this.isPartOfHold?.(request)))
+      throw this.#refusal.reason;
+    return this.#queue.isNext(request) && this.canGrant(request);
+  }
+
+  /** Grants `request` if it `canEnter`, and otherwise returns undefined. */
   protected tryEnter(request: Request): Result | undefined {
-    this.#admit(request);
-    return this.#queue.isNext(request) && this.canGrant(request) ? this.grant(request) : undefined;
+    return this.canEnter(request) ? this.grant(request) : undefined;
   }
 
   /** Grants `request` in its turn. */
   protected enter(request: Request, options?: QueuedWaitOptions): Promise<Result> {
     try {
-      this.#admit(request);
       const queue = this.#queue;
       const timeoutMs = timeoutOf(options);
-      if (queue.isNext(request) && this.canGrant(request))
-        return Promise.resolve(this.grant(request));
+      if (this.canEnter(request)) return Promise.resolve(this.grant(request));
       if (timeoutMs === 0) throw timeoutError(0);
       if (queue.size >= this.#maxWaiters) throw new LatchworkError('ERR_LIMIT', 'Too many waiters');
 
@@ -150,11 +154,6 @@ export abstract class QueuedSynchronizer<Request = void, Result = void> {
   protected wake(): void {
     if (this.#queue.size > 0) this.#queue.drain(this.#serve);
     if (this.#onClosed && !this.isHeld?.()) this.dispose();
-  }
-
-  #admit(request: Request): void {
-    if (this.#refusal && !(this.#onClosed && this.isPartOfHold?.(request)))
-      throw this.#refusal.reason;
   }
 
   readonly #serve = (waiter: Waiter<Request, Result>): boolean => {

@@ -1,5 +1,6 @@
 export type { Codec } from './codec.js';
 export { type Endian, type NumericArray, reverseEndianness } from './endian.js';
+export { toExactDecimal } from './exact-decimal.js';
 export type {
   BigIntOptions,
   Framing,

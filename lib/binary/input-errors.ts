@@ -23,3 +23,15 @@ export function badVarint(bytes: Uint8Array, offset: number, bits: 32 | 64): Lat
   }
   return badInput('ERR_OVERFLOW', what, offset, `is longer than ${maxLength} bytes`);
 }
+
+/** For an error from a reader over part of a stream that starts at `origin`: the stream's offset. */
+export function rebase(error: unknown, origin: number): unknown {
+  if (!(error instanceof LatchworkError) || error.offset === undefined || origin === 0)
+    return error;
+  const offset = origin + error.offset;
+  return new LatchworkError(
+    error.code,
+    error.message.replace(`at offset ${error.offset} `, `at offset ${offset} `),
+    { offset },
+  );
+}

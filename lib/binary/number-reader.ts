@@ -1,5 +1,5 @@
 import { decode32, decode64 } from '../backend/fallback/leb128-value.js';
-import { checkInteger, checkObject } from '../core/arguments.js';
+import { checkCount, checkInteger, checkObject } from '../core/arguments.js';
 import * as scratch from '../core/halves.js';
 import { type ByteSource, viewBytes } from '../core/views.js';
 import { fastViewOf } from './data-view.js';
@@ -10,13 +10,21 @@ import { decodeZigzag } from './zigzag.js';
 
 const { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } = scratch;
 
-function tooFewBytes(count: number, offset: number): Error {
-  return truncated(`The ${count}-byte value`, offset);
-}
+const NO_OPTIONS: BinaryReaderOptions = {};
 
 export interface BinaryReaderOptions {
   /** The order of fixed-size numbers. Default 'little'. */
   endian?: Endian | undefined;
+  /** The most bytes that a string, block, bigint or array may have. More is `ERR_LIMIT`. */
+  maxLength?: number | undefined;
+}
+
+/** A range that was searched in vain for a value's end. */
+export interface Shortage {
+  /** The size of the NUL that was looked for, or the last of LEB128's groups. */
+  readonly kind: number | 'groups';
+  readonly start: number;
+  readonly end: number;
 }
 
 /** The position of a `BinaryReader`, and its reads of up to 64 bits. */
@@ -26,13 +34,25 @@ export class NumberReader {
   protected readonly bytes: Uint8Array;
   /** @internal */
   protected at = 0;
+  /** @internal */
+  protected readonly maxLength: number;
+  // For a stream, whose reader parses again when more bytes have come.
+  /** @internal More may follow these bytes. */
+  isPartial = false;
+  /** @internal After `ERR_TRUNCATED`, where that is known: the offset that the value reaches. */
+  neededEnd = 0;
+  /** @internal Spares the next parse from searching the same bytes. */
+  shortage: Shortage | undefined;
   readonly #view: DataView | undefined;
 
   constructor(bytes: ByteSource, options?: BinaryReaderOptions) {
     this.bytes = viewBytes('bytes', bytes);
     this.#view = fastViewOf(this.bytes);
-    this.endian =
-      options === undefined ? 'little' : checkEndian(checkObject('options', options).endian);
+    const { endian, maxLength = Infinity } =
+      options === undefined ? NO_OPTIONS : checkObject('options', options);
+    this.endian = checkEndian(endian);
+    this.maxLength =
+      maxLength === Infinity ? maxLength : checkCount('options.maxLength', maxLength);
   }
 
   /** The offset of the next read. Set it to seek. */
@@ -156,9 +176,17 @@ export class NumberReader {
   /** @internal Moves past `count` bytes, and returns where they start. */
   protected take(count: number): number {
     const at = this.at;
-    if (at + count > this.bytes.length) throw tooFewBytes(count, at);
+    if (at + count > this.bytes.length)
+      throw this.shortOf(`The ${count}-byte value`, at, at + count);
     this.at = at + count;
     return at;
+  }
+
+  /** @internal The error for a value at `offset` that reaches `end`. */
+  protected shortOf(what: string, offset: number, end: number): Error {
+    this.at = offset;
+    this.neededEnd = end;
+    return truncated(what, offset);
   }
 
   /** @internal */

@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import { checkObject, wrongType } from '../core/arguments.js';
+import { checkCount, checkInteger, checkObject, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { type ByteSource, copyOf, overlaps, partOf, viewBytes } from '../core/views.js';
 import type { CachingBufferManager, Rental } from '../memory/index.js';
@@ -68,6 +68,19 @@ export class Output {
   view(): Uint8Array {
     this.#checkUsable();
     return partOf(this.bytes, 0, this.at);
+  }
+
+  /** At least `minSize` bytes at the position, for you to fill before `advance`. */
+  reserve(minSize: number): Uint8Array {
+    this.#checkUsable();
+    this.at = this.claim(checkCount('minSize', minSize));
+    return partOf(this.bytes, this.at, this.bytes.length);
+  }
+
+  /** Counts the first `count` bytes of the last `reserve` as written. */
+  advance(count: number): this {
+    this.at += checkInteger('count', count, 0, Math.max(0, this.bytes.length - this.at));
+    return this;
   }
 
   /** Starts again in the same memory. */

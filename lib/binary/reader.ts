@@ -15,7 +15,7 @@ import {
   type TextOptions,
   unitBytes,
 } from './framing.js';
-import { badInput, truncated } from './input-errors.js';
+import { badInput } from './input-errors.js';
 import {
   checkLeb128Type,
   decodeInto,
@@ -23,7 +23,7 @@ import {
   type Leb128Type,
   newLeb128Array,
 } from './leb128.js';
-import { NumberReader } from './number-reader.js';
+import { NumberReader, type Shortage } from './number-reader.js';
 import { MAX_NUMBER_TEXT_CHARS, parseBigInt, parseNumber } from './number-text.js';
 import { asBuffer, decodeShortAscii, decodeText, MAX_STRING_BYTES } from './text.js';
 
@@ -42,12 +42,12 @@ export class BinaryReader extends NumberReader {
 
   /** A copy of the next `length` bytes, with a buffer of its own. */
   readBytes(length: number): Uint8Array<ArrayBuffer> {
-    return copyOf(this.bytes, this.take(checkCount('length', length)), this.at);
+    return copyOf(this.bytes, this.#takeBlock(length), this.at);
   }
 
   /** The next `length` bytes, without a copy. */
   readView(length: number): Uint8Array {
-    return partOf(this.bytes, this.take(checkCount('length', length)), this.at);
+    return partOf(this.bytes, this.#takeBlock(length), this.at);
   }
 
   /** A copy of bytes whose length the input gives. */
@@ -122,8 +122,19 @@ export class BinaryReader extends NumberReader {
   /** `count` LEB128 values in bulk. An error's `offset` is that of the bad value. */
   readLeb128Array<T extends Leb128Type>(type: T, count: number): Leb128Arrays<ArrayBuffer>[T] {
     checkLeb128Type(type);
+    if (checkCount('count', count) > this.maxLength)
+      this.#tooLong('The array', this.at, this.maxLength);
+    // Each value has a byte at least. Saying so spares a stream from decoding them again and again.
+    const missing = this.isPartial
+      ? count -
+        kernels.countLeb128(
+          partOf(this.bytes, this.at, this.at + Math.min(this.remaining, 10 * count)),
+        )
+      : 0;
+    if (missing > 0 && this.remaining < 10 * count)
+      throw this.shortOf('The array', this.at, this.bytes.length + missing);
     // The input cannot hold more values than bytes, so one more is enough to find the fault.
-    const values = newLeb128Array(type, Math.min(checkCount('count', count), this.remaining + 1));
+    const values = newLeb128Array(type, Math.min(count, this.remaining + 1));
     if (values.length > 0) {
       this.at = decodeInto(this.bytes, Math.min(this.at, this.bytes.length), values);
     }
@@ -157,35 +168,65 @@ export class BinaryReader extends NumberReader {
     }
   }
 
+  /** @internal Reads a frame's prefix. Undefined if a terminator, or the end, ends the frame. */
+  readFrameLength({ framing, byteLength }: Format): number | undefined {
+    if (framing === 'leb128') return this.readUleb32();
+    if (framing === 'none' || framing === 'nul') return byteLength;
+    return this.wordAt(this.take(4), framing === 'uint32le' ? 'little' : 'big') >>> 0;
+  }
+
+  #takeBlock(length: number): number {
+    if (checkCount('length', length) > this.maxLength)
+      this.#tooLong('The block', this.at, this.maxLength);
+    return this.take(length);
+  }
+
   /** Moves past a frame, and returns where its payload starts. */
   #takeFrame(what: string, format: Format, maxBytes: number): number {
     const { bytes, at: offset } = this;
-    const length = format.framing === 'leb128' ? this.readUleb32() : this.#frameLength(format);
+    const length = this.readFrameLength(format) ?? this.#findFrameEnd(what, format) - offset;
     const start = this.at;
-    if (length < 0 || start + length > bytes.length) {
-      this.at = offset;
-      throw truncated(what, offset);
-    }
+    if (length > this.maxLength) this.#tooLong(what, offset, this.maxLength);
+    if (start + length > bytes.length) throw this.shortOf(what, offset, start + length);
     if (length > maxBytes) this.#tooLong(what, offset, maxBytes);
     this.#frameEnd = start + length;
     this.at = start + length + (format.framing === 'nul' ? unitBytes(format) : 0);
     return start;
   }
 
-  /** Negative if a terminator is missing. */
-  #frameLength(format: Format): number {
-    if (format.framing === 'none') return format.byteLength ?? this.remaining;
-    if (format.framing === 'nul') return findNul(this.bytes, this.at, format) - this.at;
-    return this.wordAt(this.take(4), format.framing === 'uint32le' ? 'little' : 'big') >>> 0;
+  #findFrameEnd(what: string, format: Format): number {
+    const { bytes, at } = this;
+    if (format.framing === 'none' && !this.isPartial) return at + this.remaining;
+    const kind = format.framing === 'nul' ? unitBytes(format) : 0;
+    const from = this.#searchedUpTo(kind);
+    const end =
+      format.framing === 'nul'
+        ? findNul(bytes, from - ((from - at) % unitBytes(format)), format)
+        : -1;
+    return end >= 0 ? end : this.#endNotFound(what, kind, this.maxLength + unitBytes(format) - 1);
   }
 
   #takeGroups(): Uint8Array {
     const { bytes, at: start } = this;
-    for (let at = start; at < bytes.length; at++) {
-      if (at - start === MAX_BIGINT_BYTES) this.#tooLong('The bigint', start, MAX_BIGINT_BYTES);
+    const limit = Math.min(MAX_BIGINT_BYTES, this.maxLength);
+    const end = Math.min(bytes.length, start + limit);
+    for (let at = this.#searchedUpTo('groups'); at < end; at++) {
       if (bytes[at] < 0x80) return this.readView(at + 1 - start);
     }
-    throw truncated('The bigint', start);
+    this.#endNotFound('The bigint', 'groups', limit);
+  }
+
+  #searchedUpTo(kind: Shortage['kind']): number {
+    return this.shortage?.start === this.at && this.shortage.kind === kind
+      ? this.shortage.end
+      : this.at;
+  }
+
+  #endNotFound(what: string, kind: Shortage['kind'], maxBytes: number): never {
+    const { at: start } = this;
+    if (this.remaining > maxBytes) this.#tooLong(what, start, maxBytes);
+    if (this.isPartial) this.shortage = { kind, start, end: this.bytes.length };
+    throw this.shortOf(what, start, this.bytes.length + 1);
   }
 
   #parseString<T>(parse: (text: string) => T | undefined, options: TextOptions | undefined): T {

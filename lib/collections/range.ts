@@ -5,7 +5,7 @@ import {
   outOfRange,
   wrongType,
 } from '../core/arguments.js';
-import { type Compare, isMissing, naturalOrder } from './comparer.js';
+import { type Compare, isMissing } from './comparer.js';
 
 export interface RangeOptions<T> {
   /** Default true. */
@@ -19,6 +19,19 @@ export interface RangeOptions<T> {
 /** A positive amount, which for dates is milliseconds, or a function that gives the next value. */
 export type Step<T> =
   (T extends bigint ? bigint : T extends number | Date ? number : never) | ((value: T) => T);
+
+/** Dates can be changed, so a range neither keeps nor hands out anybody else's. */
+function own<T>(value: T): T {
+  return value instanceof Date ? (new Date(value) as T) : value;
+}
+
+/** The order of `<`, and NaN for values that it cannot compare. */
+function partialOrder<T>(left: T, right: T): number {
+  if (isMissing(left) || isMissing(right)) return NaN;
+  if (left < right) return -1;
+  if (left > right) return 1;
+  return left <= right ? 0 : NaN;
+}
 
 /** Measured from the origin each time, so that fractions do not add up their rounding errors. */
 function offsetFrom<T>(origin: T, amount: unknown, times: number): T {
@@ -37,28 +50,36 @@ function offsetFrom<T>(origin: T, amount: unknown, times: number): T {
  * @example [...new Range(0, 10, { includesEnd: false }).step(5)] // [0, 5]
  */
 export class Range<T> {
-  readonly start: T;
-  readonly end: T;
   readonly includesStart: boolean;
   readonly includesEnd: boolean;
+  readonly #start: T;
+  readonly #end: T;
   readonly #compare: Compare<T>;
 
   constructor(start: T, end: T, options: RangeOptions<T> = {}) {
     const {
       includesStart = true,
       includesEnd = true,
-      compare = naturalOrder,
+      compare = partialOrder,
     } = checkObject('options', options);
     checkFunction('options.compare', compare);
     if (isMissing(start)) throw outOfRange('start', 'a value', start);
-    if (isMissing(end) || compare(start, end) > 0)
+    if (isMissing(end) || !(compare(start, end) <= 0))
       throw outOfRange('end', 'at or after start', end);
-    this.start = start;
-    this.end = end;
+    this.#start = own(start);
+    this.#end = own(end);
     this.includesStart = checkBoolean('options.includesStart', includesStart);
     this.includesEnd = checkBoolean('options.includesEnd', includesEnd);
     this.#compare = compare;
     Object.freeze(this);
+  }
+
+  get start(): T {
+    return own(this.#start);
+  }
+
+  get end(): T {
+    return own(this.#end);
   }
 
   contains(value: T): boolean {
@@ -91,10 +112,10 @@ export class Range<T> {
 
   *#walk(origin: T, limit: T, step: Step<T>, direction: 1 | -1): IterableIterator<T> {
     for (let value = origin, times = 1; direction * this.#compare(value, limit) <= 0; times++) {
-      if (this.contains(value)) yield value;
+      if (this.contains(value)) yield own(value);
       if (this.#compare(value, limit) === 0) return;
       const next =
-        typeof step === 'function' ? step(value) : offsetFrom(origin, step, direction * times);
+        typeof step === 'function' ? step(own(value)) : offsetFrom(origin, step, direction * times);
       if (isMissing(next) || !(direction * this.#compare(next, value) > 0)) {
         throw outOfRange('step', 'one that moves towards the other end', step);
       }

@@ -8,6 +8,8 @@ export interface ChunkSource<T> {
   next(): IteratorResult<T, unknown> | Promise<IteratorResult<T, unknown>>;
   /** Ends the source, also while `next` is pending, without waiting for it. */
   close(): void;
+  /** Lets go of the source without ending it. */
+  leave?(): void;
 }
 
 function ignore(): void {}
@@ -21,6 +23,7 @@ export function openChunks<T>(name: string, chunks: Chunks<T>): ChunkSource<T> {
     return {
       next: () => reader.read() as Promise<IteratorResult<T, unknown>>,
       close: () => void reader.cancel().catch(ignore),
+      leave: () => reader.releaseLock(),
     };
   }
   const iterator =

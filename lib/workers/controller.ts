@@ -4,7 +4,7 @@ import { type ResourceLimits, Worker } from 'node:worker_threads';
 import { AsyncManualResetEvent } from '../async/events/reset-events.js';
 import { checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
-import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import type { WaitOptions } from '../core/wait-options.js';
 import { type Entry, entryOf, type Failure, moduleUrl, unpackFailure } from './entry.js';
 
 /** The argument of a controlled worker's function. */
@@ -101,7 +101,6 @@ export class WorkerController<Data = unknown, Result = unknown> {
    * request stands and the thread runs on.
    */
   async stop(options?: WaitOptions): Promise<Result> {
-    timeoutOf(options);
     Atomics.store(this.#stopFlag, 0, 1);
     Atomics.notify(this.#stopFlag, 0);
     this.#worker.postMessage('stop');

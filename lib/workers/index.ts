@@ -4,5 +4,4 @@ export {
   type WorkerControllerOptions,
 } from './controller.js';
 export { WorkerPool, type WorkerPoolEvents } from './pool.js';
-export type { TaskId, TaskOptions, WorkerPoolOptions } from './pool-options.js';
-export type { TaskInfo } from './task.js';
+export type { TaskId, TaskInfo, TaskOptions, WorkerPoolOptions } from './pool-options.js';

@@ -21,12 +21,18 @@ export type TaskId = string | number;
 export interface TaskOptions extends WaitOptions {
   /** Higher goes first, and equals go in order. Default 0. */
   priority?: number | undefined;
-  /** For `cancel` and the events. It must not be that of an unfinished task. By default a number. */
+  /** For `cancel` and the events. It must not be that of an unfinished task. By default '#1', '#2' and so on. */
   id?: TaskId | undefined;
   /** The export to call. By default, the default export. */
   name?: string | undefined;
   /** Moved to the worker, not copied, when the task starts. */
   transfer?: readonly TransferListItem[] | undefined;
+}
+
+export interface TaskInfo<Data> {
+  readonly id: TaskId;
+  readonly data: Data;
+  readonly priority: number;
 }
 
 const MAX_THREADS = 1024;

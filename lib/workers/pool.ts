@@ -2,8 +2,8 @@
 
 import { EventEmitter } from 'node:events';
 import type { Piscina } from 'piscina';
+import { AsyncCountdownEvent } from '../async/events/countdown-event.js';
 import { AsyncManualResetEvent } from '../async/events/reset-events.js';
-import { compareBy, RingQueue } from '../collections/index.js';
 import { checkObject, outOfRange } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { requirePeer } from '../core/peer.js';
@@ -11,10 +11,12 @@ import { type Failure, moduleUrl, unpackFailure } from './entry.js';
 import {
   checkPoolOptions,
   type TaskId,
+  type TaskInfo,
   type TaskOptions,
   type WorkerPoolOptions,
 } from './pool-options.js';
-import { Task, type TaskInfo } from './task.js';
+import { Task } from './task.js';
+import { TaskQueue } from './task-queue.js';
 
 export interface WorkerPoolEvents<Data, Result> {
   /** A task is about to start. A veto, or a listener that throws, rejects it instead. */
@@ -27,9 +29,15 @@ export interface WorkerPoolEvents<Data, Result> {
   workerError: [error: unknown];
 }
 
-const QUEUE_ORDER = compareBy((task: { priority: number; sequence: number }) => task.priority)
-  .reverse()
-  .thenBy((task) => task.sequence);
+/** What piscina rejected a task with. */
+function explain(error: unknown): unknown {
+  const failure = (error as { failure?: Failure } | undefined)?.failure;
+  if (failure) return unpackFailure(failure);
+  // A thread's DataCloneError arrives as an empty object on some versions of Node.
+  return error instanceof Error
+    ? error
+    : new DOMException("The task's result could not be cloned", 'DataCloneError');
+}
 
 function cancelled(message: string): Error {
   return new LatchworkError('ERR_CANCELLED', message);
@@ -51,10 +59,12 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
   readonly #maxQueue: number;
   /** It never gets more tasks than it has threads for, so that only this queue decides the order. */
   readonly #piscina: Piscina;
-  readonly #queue = new RingQueue<Task<Data, Result>>();
+  readonly #queue = new TaskQueue<Task<Data, Result>>();
   /** Queued and running. */
   readonly #tasks = new Map<TaskId, Task<Data, Result>>();
   readonly #idle = new AsyncManualResetEvent(true);
+  /** Threads of cancelled tasks, which piscina has forgotten but which have yet to exit. */
+  readonly #dying = new AsyncCountdownEvent(0);
   #sequence = 0;
   #isDispatching = false;
   #closed: Promise<void> | undefined;
@@ -73,7 +83,7 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
       atomics: 'disabled',
       recordTiming: false,
     });
-    this.#piscina.on('error', (error) => this.emit('workerError', error));
+    this.#piscina.on('error', (error) => this.#onWorkerError(error));
   }
 
   get queued(): number {
@@ -93,9 +103,8 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
    * Cancelling a running task, also by timeout or abort, terminates its thread.
    */
   run(data: Data, options?: TaskOptions): Promise<Result> & { readonly id: TaskId } {
-    do this.#sequence++;
-    while (this.#tasks.has(this.#sequence));
-    const id = options?.id ?? this.#sequence;
+    this.#sequence++;
+    const id = options?.id ?? `#${this.#sequence}`;
     return Object.assign(this.#submit(id, data, options), { id });
   }
 
@@ -116,7 +125,10 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
 
   /** Refuses new tasks with `ERR_DISPOSED`, lets the others finish, and ends the threads. */
   close(): Promise<void> {
-    this.#closed ??= this.#idle.wait().then(() => this.#piscina.destroy());
+    this.#closed ??= this.#idle
+      .wait()
+      .then(() => this.#piscina.destroy())
+      .then(() => this.#dying.wait());
     return this.#closed;
   }
 
@@ -142,10 +154,17 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
         { resolve, reject, abort: (reason) => this.#fail(task, reason) },
       );
       this.#tasks.set(id, task);
-      this.#queue.insert(~this.#queue.binarySearch(task, QUEUE_ORDER), task);
+      this.#queue.push(task);
       this.#idle.reset();
       this.#dispatch();
     });
+  }
+
+  /** Piscina would leave a task waiting for a thread that died while starting up. */
+  #onWorkerError(error: unknown): void {
+    const waiting = [...this.#tasks.values()].find((task) => task.hasStarted && !task.hasThread);
+    if (waiting !== undefined && this.threads < this.running) this.#fail(waiting, error);
+    this.emit('workerError', error);
   }
 
   #dispatch(): void {
@@ -164,7 +183,7 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
       if (!task.hasStarted) this.#fail(task, reason);
     };
     try {
-      task.throwIfAborted();
+      task.throwIfOver();
       this.emit('beforeTask', task.info, veto);
     } catch (error) {
       this.#fail(task, error);
@@ -176,14 +195,19 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
         task.resolve(result);
         this.#notify(() => this.emit('afterTask', task.info, result));
       },
-      (error: { failure?: Failure }) =>
-        this.#fail(task, error?.failure ? unpackFailure(error.failure) : error),
+      (error) => this.#fail(task, explain(error)),
     );
   }
 
   #fail(task: Task<Data, Result>, reason: unknown): void {
     if (!this.#remove(task)) return;
+    const before = task.hasThread ? this.#piscina.threads : [];
     task.reject(reason);
+    for (const thread of before) {
+      if (this.#piscina.threads.includes(thread)) continue;
+      this.#dying.add();
+      thread.once('exit', () => this.#dying.signal());
+    }
     this.#notify(() => task.hasStarted && this.emit('taskError', task.info, reason));
   }
 
@@ -191,8 +215,7 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
   #remove(task: Task<Data, Result>): boolean {
     if (this.#tasks.get(task.info.id) !== task) return false;
     this.#tasks.delete(task.info.id);
-    const index = this.#queue.binarySearch(task, QUEUE_ORDER);
-    if (index >= 0) this.#queue.removeAt(index);
+    this.#queue.remove(task);
     return true;
   }
 

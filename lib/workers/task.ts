@@ -4,14 +4,8 @@ import { checkPriority, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { timeoutOf } from '../core/wait-options.js';
 import { type Entry, entryOf } from './entry.js';
-import type { TaskId, TaskOptions } from './pool-options.js';
+import type { TaskId, TaskInfo, TaskOptions } from './pool-options.js';
 import type { TaskMessage } from './task-main.js';
-
-export interface TaskInfo<Data> {
-  readonly id: TaskId;
-  readonly data: Data;
-  readonly priority: number;
-}
 
 interface Submission<Data> {
   readonly id: TaskId;
@@ -37,6 +31,10 @@ export class Task<Data, Result> {
   readonly #timer: NodeJS.Timeout | undefined;
   #terminator: AbortController | undefined;
   #isRunning = false;
+  readonly #timeoutMs: number;
+  readonly #deadline: number;
+  /** Whether a thread has been given the task. Until then it waits for one to start up. */
+  hasThread = false;
 
   constructor(
     { id, data, url, sequence }: Submission<Data>,
@@ -56,25 +54,36 @@ export class Task<Data, Result> {
     this.#callbacks = callbacks;
     this.#signal = signal;
     if (signal) listenForAbort(signal, callbacks);
-    if (timeoutMs !== Infinity) {
-      const expire = (): void =>
-        callbacks.abort(new LatchworkError('ERR_TIMEOUT', `Task ${id} took over ${timeoutMs} ms`));
-      this.#timer = setTimeout(expire, timeoutMs);
-    }
+    this.#timeoutMs = timeoutMs;
+    this.#deadline = performance.now() + timeoutMs;
+    if (timeoutMs !== Infinity)
+      this.#timer = setTimeout(() => callbacks.abort(this.#timeoutError()), timeoutMs);
   }
 
   get hasStarted(): boolean {
     return this.#terminator !== undefined;
   }
 
-  /** A signal that several tasks share reaches them one by one. */
-  throwIfAborted(): void {
+  /** A shared signal reaches its tasks one by one, and so do timeouts that are due together. */
+  throwIfOver(): void {
     if (this.#signal?.aborted) throw this.#signal.reason;
+    // Timers can fire a millisecond early.
+    if (performance.now() + 1 >= this.#deadline) throw this.#timeoutError();
   }
 
   async start(piscina: Piscina): Promise<Result> {
     this.#terminator = new AbortController();
-    const message: TaskMessage = { entry: this.#entry, data: this.info.data };
+    // Piscina does not say when it hands a task over, but it has to read the message to clone it.
+    const handOver = (): Entry => {
+      this.hasThread = true;
+      return this.#entry;
+    };
+    const message: TaskMessage = {
+      get entry() {
+        return handOver();
+      },
+      data: this.info.data,
+    };
     const options = { signal: this.#terminator.signal, transferList: this.#transfer };
     this.#isRunning = true;
     try {
@@ -94,6 +103,13 @@ export class Task<Data, Result> {
     this.#end();
     this.#callbacks.reject(reason);
     if (this.#isRunning) this.#terminator?.abort();
+  }
+
+  #timeoutError(): Error {
+    return new LatchworkError(
+      'ERR_TIMEOUT',
+      `Task ${this.info.id} took over ${this.#timeoutMs} ms`,
+    );
   }
 
   #end(): void {

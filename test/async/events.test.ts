@@ -88,6 +88,7 @@ test('a trigger releases the oldest waiter whose condition holds, or all of them
   const trigger = new AsyncTrigger();
   let level = 0;
   expect(trigger.signal()).toBe(false);
+  await expect(trigger.waitUntil(async () => false)).rejects.toThrow(TypeError);
   await trigger.waitUntil(() => level === 0);
   const ended = track([
     trigger.waitUntil(() => level > 1),

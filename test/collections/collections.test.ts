@@ -71,6 +71,15 @@ describe('Range', () => {
     ]);
   });
 
+  test('holds nothing that it cannot compare, and keeps its dates to itself', () => {
+    expect(['abc', {}, null].filter((value) => new Range(0, 10).contains(value))).toEqual([]);
+    expect(() => new Range('a', 5)).toThrow(RangeError);
+    const start = new Date(0);
+    const range = new Range(start, new Date(4));
+    for (const date of [start, range.start, ...range.step(2)]) date.setTime(-100);
+    expect([...range.step(2)].map(Number)).toEqual([0, 2, 4]);
+  });
+
   test('refuses reversed ends, a step that does not advance, and change', () => {
     expect(() => new Range(1, 0)).toThrow(RangeError);
     expect(() => new Range(NaN, 0)).toThrow(RangeError);

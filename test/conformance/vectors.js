@@ -1,9 +1,21 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { BinaryReader, backend, decodeLeb128, Fnv1a64, fnv1a32, fnv1a64 } from 'latchwork';
+import {
+  BinaryReader,
+  backend,
+  decodeLeb128,
+  Fnv1a64,
+  fnv1a32,
+  fnv1a64,
+  LatchworkError,
+} from 'latchwork';
+import { decodeVcdiff, decodeVcdiffFile } from 'latchwork/io';
 
 const folder = process.argv[2];
+const scratch = mkdtempSync(join(tmpdir(), 'latchwork-conformance-'));
+process.once('exit', () => rmSync(scratch, { recursive: true }));
 
 function checkFnv(row) {
   const bytes = Buffer.from(row.hex, 'hex');
@@ -32,15 +44,36 @@ function checkLeb128({ type, hex, value, error }) {
   }
 }
 
+async function checkVcdiff({ path, valid }) {
+  const file = (name) => join(folder, 'vcdiff', path, name);
+  const files = {
+    delta: file('delta.vcdiff'),
+    source: file('source'),
+    target: join(scratch, 'target'),
+  };
+  const inMemory = () => decodeVcdiff(readFileSync(files.delta), readFileSync(files.source));
+  rmSync(files.target, { force: true });
+  if (valid) {
+    await decodeVcdiffFile(files);
+    assert.deepEqual(Buffer.from(inMemory()), readFileSync(file('target')));
+    assert.deepEqual(readFileSync(files.target), readFileSync(file('target')));
+  } else {
+    assert.throws(inMemory, LatchworkError);
+    await assert.rejects(decodeVcdiffFile(files), LatchworkError);
+    assert.deepEqual(readdirSync(scratch), []);
+  }
+}
+
 let passed = 0;
 let failed = 0;
 for (const [file, check] of [
   ['fnv1a.json', checkFnv],
   ['leb128.json', checkLeb128],
+  ['vcdiff/index.json', checkVcdiff],
 ]) {
   for (const [index, row] of JSON.parse(readFileSync(join(folder, file), 'utf8')).entries()) {
     try {
-      check(row);
+      await check(row);
       passed++;
     } catch (error) {
       console.error(`${file}, row ${index}: ${error.message}`);

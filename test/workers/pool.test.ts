@@ -148,14 +148,16 @@ test('a buffer can be moved to a task', async () => {
 
 test.runIf(isNative)('aborting a task that holds a mutex frees it', async () => {
   const [mutex, held, controller] = [new Mutex(), new ManualResetEvent(), new AbortController()];
-  const task = newPool().run(
+  const pool = newPool();
+  const task = pool.run(
     { mutex: mutex.handle, held: held.handle },
     { name: 'holdForever', signal: controller.signal },
   );
   await held.wait();
   controller.abort('enough');
   await expect(task).rejects.toBe('enough');
-  expect((await mutex.acquire()).abandoned).toBe(true);
+  await pool.close();
+  expect(mutex.tryAcquire().abandoned).toBe(true);
 });
 
 test('a CommonJS program with an idle pool exits by itself, after its task', () => {
@@ -181,4 +183,40 @@ test.each([
   { maxQueue: 0.5 },
 ])('%j is refused by name', (options) => {
   expect(() => new WorkerPool(TASKS, options)).toThrow(`options.${Object.keys(options)[0]}`);
+});
+
+test('a thread that dies while starting fails its task, and the next', async () => {
+  const pool = newPool({ resourceLimits: { maxOldGenerationSizeMb: 2 } });
+  expect(await codes([pool.run(1), pool.run(2)])).toEqual(
+    Array(2).fill('ERR_WORKER_OUT_OF_MEMORY'),
+  );
+});
+
+test('a compiled default export is found, and an uncloneable result is an error', async () => {
+  const file = join(temporaryFolder(), 'compiled.cjs');
+  writeFileSync(
+    file,
+    'exports.__esModule = true; exports.default = (n) => (n ? 2 * n : () => {});',
+  );
+  const pool = newPool({}, file);
+  expect(await pool.run(2)).toBe(4);
+  await expect(pool.run(0)).rejects.toMatchObject({ name: 'DataCloneError' });
+});
+
+test('nested errors keep their codes', async () => {
+  const error = await newPool()
+    .run('nested', { name: 'fail' })
+    .catch((thrown) => thrown);
+  expect([error.errors[0].code, error.cause.code]).toEqual(['E_INNER', 'E_INNER']);
+});
+
+test('a task whose time is up does not start', async () => {
+  const pool = newPool();
+  const { task } = occupy(pool);
+  const late = pool.run(1, { timeout: 5 });
+  const started = [];
+  pool.on('beforeTask', ({ id }) => started.push(id));
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+  pool.cancel(task.id);
+  expect([await codes([task, late]), started]).toEqual([['ERR_CANCELLED', 'ERR_TIMEOUT'], []]);
 });

@@ -12,6 +12,8 @@ export function holdForever({ mutex, held }) {
 
 export function fail(kind) {
   if (kind === 'exit') process.exit(3);
+  const inner = Object.assign(new Error('inner'), { code: 'E_INNER' });
+  if (kind === 'nested') throw new AggregateError([inner], 'several', { cause: inner });
   if (kind === 'ours') throw new LatchworkError('ERR_TRUNCATED', 'short', { offset: 7 });
   throw Object.assign(new RangeError('too far'), { code: 'E_FAR', callback() {} });
 }

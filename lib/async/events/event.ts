@@ -9,9 +9,8 @@ export abstract class AsyncEvent extends QueuedSynchronizer {
 
   /** Does what `wait` does if that takes no waiting, and says whether it did. */
   tryWait(): boolean {
-    // Each of these serves its waiters the moment that it can, so if it can, there are none.
-    const passes = this.canGrant();
-    this.tryEnter();
-    return passes;
+    if (!this.canEnter()) return false;
+    this.grant();
+    return true;
   }
 }

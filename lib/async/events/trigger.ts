@@ -12,6 +12,12 @@ export interface TriggerRequest {
   readonly since: number;
 }
 
+function holds(condition: () => unknown): boolean {
+  const result = condition();
+  if (result instanceof Promise) throw new TypeError('condition must not return a promise');
+  return Boolean(result);
+}
+
 /**
  * Wakes tasks that wait for something of your own to change. It keeps no state, so a signal with no
  * waiter is lost, which `waitUntil` makes harmless.
@@ -26,7 +32,7 @@ export class AsyncTrigger extends QueuedSynchronizer<TriggerRequest> {
   #budget = 0;
 
   constructor(options?: SynchronizerOptions) {
-    super(options, (wake) => new UnorderedQueue(wake));
+    super(options, (wake) => new UnorderedQueue(wake, () => this.#budget > 0));
   }
 
   /** Waits for the next signal. */
@@ -51,8 +57,8 @@ export class AsyncTrigger extends QueuedSynchronizer<TriggerRequest> {
   }
 
   protected canGrant({ condition, since }: TriggerRequest): boolean {
-    if (since === this.#signals) return condition !== undefined && Boolean(condition());
-    return this.#budget > 0 && (condition === undefined || Boolean(condition()));
+    if (since === this.#signals) return condition !== undefined && holds(condition);
+    return this.#budget > 0 && (condition === undefined || holds(condition));
   }
 
   protected grant({ since }: TriggerRequest): void {

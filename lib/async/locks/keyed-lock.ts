@@ -48,9 +48,9 @@ export class KeyedLock<Key = unknown> extends QueuedSynchronizer<Claim<Key>, Gua
     return this.#table.size;
   }
 
-  /** Whether `key` is held or waited for. */
-  isBusy(key: Key): boolean {
-    return this.#table.has(key);
+  /** Whether any of the keys is held or waited for. */
+  isBusy(keys: Key | readonly Key[]): boolean {
+    return (Array.isArray(keys) ? keys : [keys]).some((key) => this.#table.has(key));
   }
 
   acquire(keys: Key | readonly Key[], options?: QueuedWaitOptions & KeyOptions): Promise<Guard> {

@@ -1,3 +1,4 @@
+import { NumberSet } from './number-set.js';
 import { type Waiter, WaitQueue } from './wait-queue.js';
 
 export interface Ranked {
@@ -8,8 +9,7 @@ export interface Ranked {
 export class RankedQueue<Request extends Ranked, Result> extends WaitQueue<Request, Result> {
   /** The last waiter of each priority that has any. */
   readonly #lastOf = new Map<number, Waiter<Request, Result>>();
-  /** Those priorities, ascending. */
-  readonly #priorities: number[] = [];
+  readonly #priorities = new NumberSet();
 
   override isNext(request: Request): boolean {
     return this.head === undefined || request.priority > this.head.request.priority;
@@ -19,9 +19,9 @@ export class RankedQueue<Request extends Ranked, Result> extends WaitQueue<Reque
     const { priority } = waiter.request;
     let previous = this.#lastOf.get(priority);
     if (previous === undefined) {
-      const index = this.#placeOf(priority);
-      previous = this.#lastOf.get(this.#priorities[index]);
-      this.#priorities.splice(index, 0, priority);
+      const higher = this.#priorities.above(priority);
+      if (higher !== undefined) previous = this.#lastOf.get(higher);
+      this.#priorities.add(priority);
     }
     this.#lastOf.set(priority, waiter);
     super.link(waiter, previous);
@@ -35,20 +35,9 @@ export class RankedQueue<Request extends Ranked, Result> extends WaitQueue<Reque
         this.#lastOf.set(priority, previous);
       } else {
         this.#lastOf.delete(priority);
-        this.#priorities.splice(this.#placeOf(priority), 1);
+        this.#priorities.delete(priority);
       }
     }
     super.unlink(waiter);
-  }
-
-  /** The index of the first priority that is not lower. */
-  #placeOf(priority: number): number {
-    let low = 0;
-    for (let high = this.#priorities.length; low < high; ) {
-      const middle = (low + high) >>> 1;
-      if (this.#priorities[middle] < priority) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }

@@ -1,0 +1,63 @@
+import { fstatSync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { type Input, isPath } from './input.js';
+
+/** Reads at explicit positions, so a regular file's own position stays where it was. */
+export class FileInput implements Input {
+  size: number | undefined;
+  #handle: FileHandle | Promise<FileHandle> | undefined;
+  readonly #path: string | URL | undefined;
+
+  constructor(file: string | URL | FileHandle) {
+    if (isPath(file)) this.#path = file;
+    else this.#handle = this.#measure(file);
+  }
+
+  get canSeek(): boolean {
+    return this.size !== undefined;
+  }
+
+  /** A path is opened only when it is needed. */
+  async open(): Promise<FileHandle> {
+    this.#handle ??= open(this.#path as string | URL).then((handle) => this.#measure(handle));
+    return this.#handle;
+  }
+
+  async read(target: Uint8Array, position: number): Promise<number> {
+    const handle = await this.open();
+    const { bytesRead } = await handle.read(
+      target,
+      0,
+      target.length,
+      this.canSeek ? position : null,
+    );
+    // The file may have grown, and those in /proc claim to be empty.
+    if (this.size !== undefined && bytesRead > 0)
+      this.size = Math.max(this.size, position + bytesRead);
+    return bytesRead;
+  }
+
+  /** Fills all of `target`, or as much as the file has. Returns that part. */
+  async readFully(target: Uint8Array, position: number): Promise<Uint8Array> {
+    let filled = 0;
+    for (let count = 1; count > 0 && filled < target.length; filled += count) {
+      count = await this.read(target.subarray(filled), position + filled);
+    }
+    return target.subarray(0, filled);
+  }
+
+  async close(): Promise<void> {
+    // A failure to open has been reported to the read that caused it.
+    await (await Promise.resolve(this.#handle).catch(() => undefined))?.close();
+  }
+
+  leave(unread: Uint8Array): Uint8Array {
+    return this.canSeek ? new Uint8Array(0) : unread;
+  }
+
+  #measure(handle: FileHandle): FileHandle {
+    const stats = fstatSync(handle.fd);
+    if (stats.isFile()) this.size = stats.size;
+    return handle;
+  }
+}

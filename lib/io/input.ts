@@ -1,0 +1,29 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { ByteSource } from '../core/views.js';
+
+/** A path, a file handle, a Node or web stream, an iterable of chunks, or one chunk. */
+export type InputSource =
+  string | URL | FileHandle | AsyncIterable<ByteSource> | Iterable<ByteSource> | ByteSource;
+
+/** Where a reader's bytes come from. */
+export interface Input {
+  /** The offset of the end, where that is known. */
+  readonly size: number | undefined;
+  /** Whether `read` heeds its position. */
+  readonly canSeek: boolean;
+  /** Fills some of `target`, and gives 0 only at the end. */
+  read(target: Uint8Array, position: number): Promise<number>;
+  /** May be called during a read. */
+  close(): Promise<void>;
+  /** Lets go of the source without closing it, and returns what it could not put back of `unread`. */
+  leave(unread: Uint8Array): Uint8Array;
+}
+
+export function isPath(value: unknown): value is string | URL {
+  return typeof value === 'string' || value instanceof URL;
+}
+
+export function isFileHandle(value: unknown): value is FileHandle {
+  const handle = value as Partial<FileHandle> | undefined;
+  return typeof handle?.fd === 'number' && typeof handle.datasync === 'function';
+}

@@ -1,0 +1,60 @@
+import {
+  checkBoolean,
+  checkInteger,
+  checkObject,
+  checkString,
+  outOfRange,
+} from '../../core/arguments.js';
+import { checkSignal } from '../../core/wait-options.js';
+
+export interface LineOptions {
+  /**
+   * Any label that `TextDecoder` knows, such as 'windows-1252' or 'shift_jis'. Default UTF-8. A
+   * byte-order mark overrides it.
+   */
+  encoding?: string | undefined;
+  /** Puts U+FFFD for bytes that are invalid in the encoding. By default they are `ERR_CORRUPT`. */
+  replaceInvalid?: boolean | undefined;
+  /** The most bytes in a line, up to 256 MiB. Default 16 MiB. More is `ERR_LIMIT`. */
+  maxLineBytes?: number | undefined;
+  /** Ends the iteration with `signal.reason`. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface LineSettings {
+  /** The canonical name. */
+  readonly encoding: string | undefined;
+  readonly replaceInvalid: boolean;
+  readonly maxLineBytes: number;
+  readonly signal: AbortSignal | undefined;
+}
+
+function canonicalEncoding(label: string): string {
+  checkString('options.encoding', label);
+  try {
+    // Buffer's spellings too.
+    return new TextDecoder(label.replace(/^utf16/i, 'utf-16')).encoding;
+  } catch {
+    throw outOfRange(
+      'options.encoding',
+      "a label that TextDecoder knows, such as 'windows-1252'",
+      label,
+    );
+  }
+}
+
+export function checkLineOptions(options: LineOptions): LineSettings {
+  const {
+    encoding,
+    replaceInvalid = false,
+    maxLineBytes = 2 ** 24,
+    signal,
+  } = checkObject('options', options);
+  checkSignal(signal);
+  return {
+    encoding: encoding === undefined ? undefined : canonicalEncoding(encoding),
+    replaceInvalid: checkBoolean('options.replaceInvalid', replaceInvalid),
+    maxLineBytes: checkInteger('options.maxLineBytes', maxLineBytes, 1, 2 ** 28),
+    signal,
+  };
+}

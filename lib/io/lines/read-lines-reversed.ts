@@ -1,0 +1,70 @@
+import type { FileHandle } from 'node:fs/promises';
+import { wrongType } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+import { FileInput } from '../file-input.js';
+import { isFileHandle, isPath } from '../input.js';
+import { checkLineOptions, type LineOptions } from './line-options.js';
+import { LineSplitter } from './line-splitter.js';
+import { HEAD_BYTES } from './text-decoding.js';
+
+/** Small at first, since often only the last few lines are wanted. */
+const FIRST_BLOCK_BYTES = 4096;
+const USUAL_BLOCK_BYTES = 128 * 1024;
+
+/**
+ * What {@link readLines} gives for a regular file, last line first, reading only as far as the loop
+ * goes. Lines that are appended meanwhile are not seen; a file that shrinks is `ERR_TRUNCATED`.
+ */
+export async function* readLinesReversed(
+  file: string | URL | FileHandle,
+  options: LineOptions = {},
+): AsyncGenerator<string, void> {
+  if (!isPath(file) && !isFileHandle(file))
+    throw wrongType('file', 'a path or a file handle', file);
+  const settings = checkLineOptions(options);
+  const { signal } = settings;
+  const input = new FileInput(file);
+  try {
+    signal?.throwIfAborted();
+    await input.open();
+    const { size } = input;
+    const head =
+      size === undefined ? undefined : await input.readFully(new Uint8Array(HEAD_BYTES), 0);
+    // Files in /proc claim to be empty.
+    if (size === undefined || head === undefined || head.length > size) {
+      throw new LatchworkError(
+        'ERR_UNSUPPORTED',
+        'Only a regular file of known size can be read from its end',
+      );
+    }
+    const splitter = new LineSplitter(head, settings);
+    const { markBytes, unit } = splitter;
+
+    // What lies before `end` is whole lines.
+    for (let end = size, blockBytes = FIRST_BLOCK_BYTES; end > markBytes; ) {
+      const start = Math.max(markBytes, end - (end % unit) - blockBytes);
+      const block = await input.readFully(new Uint8Array(end - start), start);
+      if (block.length < end - start)
+        throw new LatchworkError('ERR_TRUNCATED', 'The file has shrunk', {
+          offset: start + block.length,
+        });
+
+      // The block's first line may begin before it.
+      const firstBreak = splitter.nextBreak(block, 0);
+      const cut = start === markBytes ? 0 : splitter.afterBreak(block, firstBreak);
+      if (cut >= block.length) {
+        splitter.checkLength(firstBreak, start);
+        blockBytes *= 2;
+        continue;
+      }
+      for (const line of splitter.split(block.subarray(cut), start + cut, true)) {
+        if (signal?.aborted) throw signal.reason;
+        yield line;
+      }
+      end = start + cut;
+      blockBytes = Math.min(2 * blockBytes, USUAL_BLOCK_BYTES);
+    }
+  } finally {
+    await input.close();
+  }
+}

@@ -1,0 +1,93 @@
+import { unlessAborted } from '../../async/unless-aborted.js';
+import { chunkBytes } from '../chunk-input.js';
+import type { InputSource } from '../input.js';
+import { openInput } from '../open-input.js';
+import { ReadBuffer } from '../read-buffer.js';
+import { checkLineOptions, type LineOptions } from './line-options.js';
+import { LineSplitter } from './line-splitter.js';
+import { HEAD_BYTES } from './text-decoding.js';
+
+/** A short first line of an interactive stream must not wait for the bytes after it. */
+function isEnoughToDetect(head: Uint8Array): boolean {
+  if (head.length >= HEAD_BYTES) return true;
+  return (
+    head.every((byte) => byte > 0 && byte < 0xfe) &&
+    head.some((byte) => byte === 0x0a || byte === 0x0d)
+  );
+}
+
+/** Text that a stream has already decoded passes through UTF-8, keeping surrogate pairs whole. */
+class TextChunks {
+  hasSeenText = false;
+  #highSurrogate = '';
+
+  readonly toBytes = (chunk: unknown): Uint8Array => {
+    if (typeof chunk !== 'string') return chunkBytes(chunk);
+    this.hasSeenText = true;
+    const text = this.#highSurrogate + chunk;
+    this.#highSurrogate = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : '';
+    return Buffer.from(this.#highSurrogate ? text.slice(0, -1) : text);
+  };
+}
+
+/**
+ * The lines of a file, a stream or chunks, without their LF, CRLF or CR. The source is closed when
+ * the loop ends, also early. Invalid text is `ERR_CORRUPT` and a line that is too long `ERR_LIMIT`,
+ * each after the lines before it.
+ *
+ * @example for await (const line of readLines('access.log')) count(line);
+ */
+export async function* readLines(
+  source: InputSource | AsyncIterable<string> | Iterable<string>,
+  options: LineOptions = {},
+): AsyncGenerator<string, void> {
+  const settings = checkLineOptions(options);
+  const { signal } = settings;
+  const text = new TextChunks();
+  const input = openInput(source, text.toBytes);
+  const buffer = new ReadBuffer('little', 0);
+  let isReading = false;
+  const pull = async (): Promise<void> => {
+    isReading = true;
+    buffer.commit(
+      await unlessAborted(() => input.read(buffer.room(), buffer.position + buffer.length), signal),
+    );
+    isReading = false;
+  };
+
+  try {
+    while (!buffer.isFinal && !isEnoughToDetect(buffer.unread)) await pull();
+    const splitter = new LineSplitter(
+      buffer.unread,
+      text.hasSeenText ? { ...settings, encoding: 'utf-8' } : settings,
+    );
+    buffer.consume(splitter.markBytes);
+    // A line is given as soon as its CR has come, so an LF may still follow.
+    let mayFollowCr = false;
+    for (let searched = 0; ; await pull()) {
+      if (mayFollowCr && buffer.length >= splitter.unit) {
+        if (splitter.isLineFeed(buffer.unread, 0)) buffer.consume(splitter.unit);
+        mayFollowCr = false;
+      }
+      const { unread, position, isFinal } = buffer;
+      const end = isFinal ? unread.length : splitter.afterLastBreak(unread, searched);
+      if (end > 0) {
+        mayFollowCr =
+          end === unread.length - (unread.length % splitter.unit) &&
+          !splitter.isLineFeed(unread, end - splitter.unit);
+        for (const line of splitter.split(unread.subarray(0, end), position, false)) {
+          if (signal?.aborted) throw signal.reason;
+          yield line;
+        }
+      }
+      if (isFinal) return;
+      buffer.consume(end);
+      searched = buffer.length - (buffer.length % splitter.unit);
+      splitter.checkLength(searched, buffer.position);
+    }
+  } finally {
+    // An abandoned read may still write into the buffer, which is then left to the collector.
+    if (isReading) void input.close().catch(() => {});
+    else await input.close().finally(() => buffer.release());
+  }
+}

@@ -1,0 +1,42 @@
+import { randomUUID } from 'node:crypto';
+import { type FileHandle, open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { LatchworkError } from '../core/errors.js';
+
+function unlessMissing(error: NodeJS.ErrnoException): undefined {
+  if (error.code !== 'ENOENT') throw error;
+}
+
+/**
+ * Lets `write` fill a new file beside `target`, which takes its name only if that succeeds. A file
+ * that is replaced passes its permissions on, and its successor is on disk first.
+ */
+export async function replaceFile<T>(
+  target: string | URL,
+  write: (draft: FileHandle) => Promise<T>,
+): Promise<T> {
+  const path =
+    (await realpath(target).catch(unlessMissing)) ??
+    (target instanceof URL ? fileURLToPath(target) : target);
+  const existing = await stat(path).catch(unlessMissing);
+  if (existing?.isFile() === false)
+    throw new LatchworkError('ERR_UNSUPPORTED', `${path} is not a regular file`);
+
+  const draftPath = join(dirname(path), `.latchwork-${randomUUID()}.tmp`);
+  const draft = await open(draftPath, 'wx+', existing ? 0o600 : 0o666);
+  try {
+    const result = await write(draft);
+    if (existing) {
+      await draft.chmod(existing.mode & 0o777);
+      await draft.sync();
+    }
+    await draft.close();
+    await rename(draftPath, path);
+    return result;
+  } catch (error) {
+    await draft.close().catch(() => {});
+    await rm(draftPath, { force: true });
+    throw error;
+  }
+}

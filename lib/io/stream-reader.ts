@@ -1,0 +1,245 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
+import { AsyncMutex } from '../async/locks/mutex.js';
+import type { Codec } from '../binary/codec.js';
+import { checkEndian, type Endian } from '../binary/endian.js';
+import { truncated } from '../binary/input-errors.js';
+import type { BinaryReader } from '../binary/reader.js';
+import { checkBoolean, checkCount, checkFunction, checkObject } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import { checkSignal, timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import { Deadline } from './deadline.js';
+import { FileInput } from './file-input.js';
+import { type Input, type InputSource, isPath } from './input.js';
+import { openInput } from './open-input.js';
+import { checkMaxLength, ReadBuffer, SHORT } from './read-buffer.js';
+
+export interface AsyncReaderOptions {
+  /** Default 'little'. */
+  endian?: Endian | undefined;
+  /** The most bytes that one value may have, up to 1 GiB. Default 64 MiB. More is `ERR_LIMIT`. */
+  maxLength?: number | undefined;
+  /** Whether closing the reader leaves its stream or file handle open. Default false. */
+  leaveOpen?: boolean | undefined;
+  /** Closes the reader, and rejects its calls with `signal.reason`. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Takes in more bytes, and says whether there were any. */
+export type Pull = () => Promise<boolean>;
+
+/** The buffering, seeking and lifetime of an `AsyncBinaryReader`. */
+export class StreamReader {
+  /** @internal */
+  protected readonly buffer: ReadBuffer;
+  readonly #input: Input;
+  readonly #leavesOpen: boolean;
+  /** Calls that have to wait take turns, in order. */
+  readonly #turns = new AsyncMutex();
+  readonly #lifetime = new AbortController();
+  readonly #signal: AbortSignal | undefined;
+  readonly #onAbort: Abortable = { abort: (reason) => void this.#close(reason).catch(() => {}) };
+  /** A read of the source. It outlives a call that times out, and then serves the next. */
+  #reading: Promise<void> | undefined;
+  #failure: { error: unknown } | undefined;
+  #closed: Promise<Uint8Array> | undefined;
+
+  constructor(source: InputSource, options: AsyncReaderOptions = {}) {
+    const { endian, maxLength, leaveOpen = false, signal } = checkObject('options', options);
+    checkSignal(signal);
+    this.buffer = new ReadBuffer(checkEndian(endian), checkMaxLength(maxLength));
+    this.#leavesOpen = checkBoolean('options.leaveOpen', leaveOpen) && !isPath(source);
+    this.#input = openInput(source);
+    this.#signal = signal;
+    if (signal?.aborted) this.#onAbort.abort(signal.reason);
+    else if (signal) listenForAbort(signal, this.#onAbort);
+  }
+
+  /** The offset of the next read. */
+  get position(): number {
+    return this.buffer.position;
+  }
+
+  /** Bytes that have arrived and are unread. */
+  get buffered(): number {
+    return this.buffer.length;
+  }
+
+  /** Bytes until the end. Known for a list of chunks, an open regular file, and an ended stream. */
+  get remaining(): number | undefined {
+    if (this.buffer.isFinal) return this.buffer.length;
+    const { size } = this.#input;
+    return size === undefined ? undefined : Math.max(0, size - this.position);
+  }
+
+  /**
+   * Reads a type of your own with the in-memory reader's calls. The codec is run again from its
+   * start whenever it runs out of bytes, so it must have no side effects before its last read.
+   */
+  async read<T>(codec: Pick<Codec<T>, 'read'>, options?: WaitOptions): Promise<T> {
+    checkFunction('codec.read', codec?.read);
+    return this.parse((reader) => codec.read(reader), options);
+  }
+
+  /**
+   * Parses what is already buffered, without waiting. If that is too little, it returns undefined
+   * and consumes nothing.
+   *
+   * @example
+   * do {
+   *   for (let row; (row = reader.tryRead(readRow)) !== undefined; ) use(row);
+   * } while (await reader.fill());
+   */
+  tryRead<T>(read: (reader: BinaryReader) => T): T | undefined {
+    checkFunction('read', read);
+    if (this.#closed) throw this.#lifetime.signal.reason;
+    const result = this.#turns.isLocked ? SHORT : this.buffer.attempt(read);
+    return result === SHORT ? undefined : result;
+  }
+
+  /**
+   * Waits for more bytes, after `tryRead` has found too few. At the end of the input it gives false,
+   * or `ERR_TRUNCATED` if bytes are left that never made a value.
+   */
+  fill(options?: WaitOptions): Promise<boolean> {
+    return this.inTurn(options, async (pull) => {
+      if (this.buffer.isFinal && this.buffered > 0) throw truncated('The value', this.position);
+      // What is left gets one more try, now that it is known to be all.
+      return (await pull()) || this.buffered > 0;
+    });
+  }
+
+  /** Whether no byte is left. It may have to wait to find out. */
+  async isAtEnd(options?: WaitOptions): Promise<boolean> {
+    if (this.#isIdle(options) && this.buffered > 0) return false;
+    return this.inTurn(options, async (pull) => this.buffered === 0 && !(await pull()));
+  }
+
+  /** Moves on by any number of bytes. If the input ends first, that is `ERR_TRUNCATED`. */
+  skip(length: number, options?: WaitOptions): Promise<void> {
+    return this.inTurn(options, async (pull, deadline) => {
+      const { position: start } = this;
+      const end = start + checkCount('length', length);
+      if (this.#input.canSeek && end <= (this.#input.size ?? 0)) await this.#moveTo(end, deadline);
+      while (this.position < end) {
+        if (this.buffered === 0 && !(await pull())) throw truncated('The skipped part', start);
+        this.buffer.consume(Math.min(this.buffered, end - this.position));
+      }
+    });
+  }
+
+  /** Goes to an offset of a regular file. Any other source is `ERR_UNSUPPORTED`. */
+  seek(position: number, options?: WaitOptions): Promise<void> {
+    return this.inTurn(options, async (_pull, deadline) => {
+      checkCount('position', position);
+      if (this.#input instanceof FileInput) await deadline.race(this.#input.open());
+      if (!this.#input.canSeek)
+        throw new LatchworkError('ERR_UNSUPPORTED', 'Only a regular file can seek');
+      await this.#moveTo(position, deadline);
+    });
+  }
+
+  /**
+   * Closes the source, and rejects pending and later calls with `ERR_DISPOSED`. With `leaveOpen`,
+   * unread bytes go back into a Node stream; it resolves with any that could not be put back.
+   */
+  close(): Promise<Uint8Array> {
+    return this.#close(new LatchworkError('ERR_DISPOSED', 'The reader is closed'));
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  /** @internal Reads one value whole, or consumes nothing. */
+  protected parse<T>(
+    read: (reader: BinaryReader) => T,
+    options: WaitOptions | undefined,
+  ): Promise<T> {
+    try {
+      const result = this.#isIdle(options) ? this.buffer.attempt(read) : SHORT;
+      if (result !== SHORT) return Promise.resolve(result);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    return this.inTurn(options, (pull) => this.parseInTurn(read, pull));
+  }
+
+  /** @internal */
+  protected async parseInTurn<T>(read: (reader: BinaryReader) => T, pull: Pull): Promise<T> {
+    const { buffer } = this;
+    for (;;) {
+      const result = buffer.attempt(read);
+      if (result !== SHORT) return result;
+      if (buffer.isFinal) throw buffer.shortError;
+      const { needed } = buffer;
+      while ((await pull()) && buffer.length < needed);
+    }
+  }
+
+  /** @internal Runs `work` when all earlier calls have ended. */
+  protected async inTurn<T>(
+    options: WaitOptions | undefined,
+    work: (pull: Pull, deadline: Deadline) => Promise<T>,
+  ): Promise<T> {
+    const deadline = new Deadline(options, this.#lifetime.signal);
+    try {
+      const guard = this.#turns.tryAcquire() ?? (await this.#turns.acquire(options));
+      try {
+        return await work(() => this.#pull(deadline), deadline);
+      } finally {
+        guard.release();
+      }
+    } finally {
+      deadline.end();
+    }
+  }
+
+  #isIdle(options: WaitOptions | undefined): boolean {
+    timeoutOf(options);
+    return !this.#turns.isLocked && this.#closed === undefined;
+  }
+
+  async #pull(deadline: Deadline): Promise<boolean> {
+    const { buffer } = this;
+    if (this.#closed) throw this.#lifetime.signal.reason;
+    if (buffer.isFinal) return false;
+    this.#reading ??= this.#readMore();
+    await deadline.race(this.#reading);
+    if (this.#failure) throw this.#failure.error;
+    return !buffer.isFinal;
+  }
+
+  /** Never rejects. A source that has failed once stays failed, so it cannot pass for ended. */
+  async #readMore(): Promise<void> {
+    const { buffer } = this;
+    try {
+      const count = await this.#input.read(buffer.room(), buffer.position + buffer.length);
+      if (this.#closed === undefined) buffer.commit(count);
+      this.#reading = undefined;
+    } catch (error) {
+      this.#failure = { error };
+    }
+  }
+
+  async #moveTo(position: number, deadline: Deadline): Promise<void> {
+    if (this.#reading) await deadline.race(this.#reading);
+    const ahead = position - this.position;
+    if (ahead >= 0 && ahead < this.buffered) this.buffer.consume(ahead);
+    else this.buffer.restartAt(position);
+  }
+
+  #close(reason: unknown): Promise<Uint8Array> {
+    if (this.#closed) return this.#closed;
+    if (this.#signal) stopListening(this.#signal, this.#onAbort);
+    this.#closed = this.#leavesOpen
+      ? Promise.resolve(new Uint8Array(this.#input.leave(this.buffer.unread)))
+      : this.#input.close().then(() => new Uint8Array(0));
+    this.#turns.dispose(reason);
+    this.#lifetime.abort(reason);
+    if (this.#reading) void this.#reading.then(() => this.buffer.release());
+    else this.buffer.release();
+    return this.#closed;
+  }
+}

@@ -1,0 +1,185 @@
+import { createReadStream, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { PassThrough } from 'node:stream';
+import fc from 'fast-check';
+import { readLines, readLinesReversed } from 'latchwork/io';
+import { describe, expect, test, vi } from 'vitest';
+import { fromHex } from '../support/bytes.js';
+import { collect, everySplit, fileWith, inChunksOf, mutationOf } from '../support/chunks.js';
+import { temporaryFolder } from '../support/folders.js';
+
+const ENCODERS = {
+  'UTF-8': (text) => Buffer.from(text),
+  'UTF-8 with a mark': (text) => Buffer.from(`\ufeff${text}`),
+  'UTF-16LE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
+  'UTF-16BE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
+};
+
+const linesOf = (text) =>
+  text === '' ? [] : text.replace(/(\r\n|\n|\r)$/, '').split(/\r\n|\n|\r/);
+
+// U+0A0D and U+0D00 have the bytes of line breaks, and U+2028 is not one.
+const anyPiece = fc.constantFrom(
+  '\n',
+  '\r',
+  '\r\n',
+  'a',
+  'я',
+  '🦄',
+  '\u0a0d',
+  '\u0d00',
+  '\u2028',
+  'x\ufeff',
+);
+
+describe.each(Object.entries(ENCODERS))('in %s', (_name, encode) => {
+  test('lines are the same at every split', async () => {
+    await fc.assert(
+      fc.asyncProperty(fc.array(anyPiece, { maxLength: 8 }), async (pieces) => {
+        for (const chunks of everySplit(encode(pieces.join('')))) {
+          expect(await collect(readLines(chunks))).toEqual(linesOf(pieces.join('')));
+        }
+      }),
+      { numRuns: 60 },
+    );
+  });
+
+  test('reversed lines are the same wherever a block begins', async () => {
+    const path = fileWith('');
+    const filler = fc.oneof(
+      fc.nat(3),
+      fc.integer({ min: 2030, max: 2050 }),
+      fc.integer({ min: 4070, max: 4100 }),
+      fc.nat(30_000),
+    );
+    await fc.assert(
+      fc.asyncProperty(
+        fc.array(anyPiece, { maxLength: 12 }),
+        filler,
+        fc.array(anyPiece, { maxLength: 2 }),
+        async (before, length, after) => {
+          const text = [...before, 'z'.repeat(length), ...after].join('');
+          writeFileSync(path, encode(text));
+          expect(await collect(readLinesReversed(path))).toEqual(linesOf(text).reverse());
+        },
+      ),
+      { numRuns: 150 },
+    );
+  });
+
+  test('damaged text ends in lines or a coded error, and the directions agree', async () => {
+    const path = fileWith('');
+    await fc.assert(
+      fc.asyncProperty(mutationOf(encode('oneя\r\ntwo🦄\nthree\r')), async (bytes) => {
+        writeFileSync(path, bytes);
+        const forwards = await collect(readLines(path));
+        expect(await collect(readLines(inChunksOf(1, bytes)))).toEqual(forwards);
+        const backwards = await collect(readLinesReversed(path));
+        if (forwards.at(-1)?.code) expect(backwards.at(-1).code).toBe(forwards.at(-1).code);
+        else expect(backwards.reverse()).toEqual(forwards);
+      }),
+      { numRuns: 100 },
+    );
+  });
+});
+
+test.each([
+  ['windows-1252', '80 e9 0d 0a 93', ['€é', '“']],
+  ['shift_jis', '93 fa 96 7b 0a 83 5c', ['日本', 'ソ']],
+  ['koi8-r', 'd1 0d', ['я']],
+  ['utf16be', '00 61 00 0a 04 4f', ['a', 'я']],
+  ['windows-1252', 'ef bb bf d1 8f', ['я']],
+])('with encoding %s, %s is %j', async (encoding, hex, lines) => {
+  for (const chunks of everySplit(fromHex(hex)))
+    expect(await collect(readLines(chunks, { encoding }))).toEqual(lines);
+  expect(await collect(readLinesReversed(fileWith(fromHex(hex)), { encoding }))).toEqual(
+    lines.toReversed(),
+  );
+});
+
+test('invalid bytes are named by offset, with the options to use, after the good lines', async () => {
+  const path = fileWith(fromHex('61 0a 62 d1 8f e2 82 63 0a 64'));
+  const fault = { code: 'ERR_CORRUPT', offset: 5 };
+  expect(await collect(readLines(path))).toEqual(['a', fault]);
+  expect(await collect(readLinesReversed(path))).toEqual(['d', fault]);
+  await expect(readLines([fromHex('e9')]).next()).rejects.toThrow(
+    /offset 0 .*options.encoding.*options.replaceInvalid/,
+  );
+  expect(await collect(readLines(path, { replaceInvalid: true }))).toEqual(['a', 'bя\ufffdc', 'd']);
+});
+
+test.each([
+  ['61 00 62 00', /utf-16le/],
+  ['ff fe 00 00 61 00 00 00', /UTF-32/],
+])('%s is not misread in silence', async (hex, message) => {
+  await expect(readLines([fromHex(hex)]).next()).rejects.toThrow(message);
+});
+
+test.each([10, 10_000])(
+  'a line may have %i bytes and no more, in either direction',
+  async (maxLineBytes) => {
+    const [longest, tooLong] = ['a'.repeat(maxLineBytes), 'b'.repeat(maxLineBytes + 1)];
+    const path = fileWith([longest, tooLong, longest].join('\r\n'));
+    for (const read of [readLines, readLinesReversed]) {
+      expect(await collect(read(path, { maxLineBytes }))).toEqual([
+        longest,
+        expect.objectContaining({ code: 'ERR_LIMIT' }),
+      ]);
+    }
+  },
+);
+
+test('an endless line stops at the limit', async () => {
+  const endless = (function* () {
+    for (;;) yield Buffer.alloc(65536, 'a');
+  })();
+  expect(await collect(readLines(endless))).toEqual([{ code: 'ERR_LIMIT', offset: 0 }]);
+});
+
+test('a line is given as soon as its break arrives, and an abort ends the wait for the next', async () => {
+  const [stream, controller] = [new PassThrough(), new AbortController()];
+  const lines = readLines(stream, controller);
+  stream.write('y\r');
+  expect((await lines.next()).value).toBe('y');
+  const next = lines.next();
+  controller.abort('enough');
+  await expect(next).rejects.toBe('enough');
+  expect(stream.destroyed).toBe(true);
+});
+
+test('chunks of text may split a surrogate pair', async () => {
+  expect(await collect(readLines(['a\ud83e', '\udd84\nb'], { encoding: 'latin1' }))).toEqual([
+    'a🦄',
+    'b',
+  ]);
+});
+
+test('leaving the loop early closes the source, and the reversed reader has read only the end', async () => {
+  const path = fileWith('line\n'.repeat(200_000));
+  const [forwards, backwards, stream] = [
+    await open(path),
+    await open(path),
+    createReadStream(path),
+  ];
+  const read = vi.spyOn(backwards, 'read');
+  for (const lines of [readLines(forwards), readLinesReversed(backwards), readLines(stream)]) {
+    expect((await lines.next()).value).toBe('line');
+    await lines.return();
+  }
+  expect([forwards.fd, backwards.fd, stream.destroyed]).toEqual([-1, -1, true]);
+  expect(read.mock.calls.reduce((total, call) => total + call[2], 0)).toBeLessThan(5000);
+});
+
+test('a missing file, a folder and an unknown encoding are each refused clearly', async () => {
+  for (const read of [readLines, readLinesReversed]) {
+    await expect(read(`${temporaryFolder()}/missing`).next()).rejects.toMatchObject({
+      code: 'ENOENT',
+    });
+    await expect(read(fileWith(''), { encoding: 'cp437' }).next()).rejects.toThrow(
+      /^options.encoding must/,
+    );
+  }
+  await expect(readLinesReversed(temporaryFolder()).next()).rejects.toMatchObject({
+    code: 'ERR_UNSUPPORTED',
+  });
+});
