@@ -10,6 +10,7 @@ const AREAS = [
   'locks',
   'messaging',
   'async',
+  'io',
   'sizes',
   'crossover',
 ];

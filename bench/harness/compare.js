@@ -9,7 +9,7 @@
 //   simd        whether the SIMD level matters
 //   allocates   whether garbage collection and page faults, which come in bursts, are part of the work
 //   nativeOnly  whether the fallback sits it out
-//   selfTimed   whether a call resolves with { result, elapsedMs, longestWaitMs } by itself
+//   selfTimed   whether a call resolves with { result, elapsedMs, longestWaitMs?, peakMiB? } by itself
 //   oneCore     whether such a case has only one thread
 
 import { fork } from 'node:child_process';
@@ -89,6 +89,7 @@ async function compareCase(
     const times = samples[side].map(({ ns }) => ns);
     // Other load only ever slows a single thread down, but it can flatter threads that contend.
     row.ns[label] = selfTimed || allocates ? median(times) : Math.min(...times);
+    row.peakMiB ??= samples[side].at(-1).peakMiB;
     if (samples[side][0].longestWaitMs !== undefined) {
       row.longestWaitMs ??= {};
       row.longestWaitMs[label] = Math.max(...samples[side].map((each) => each.longestWaitMs));

@@ -31,14 +31,15 @@ function ratio(theirs, ours) {
 }
 
 /** A line for the fallback, and one for each peer. */
-function linesOf({ area, name, ns, longestWaitMs }) {
+function linesOf({ area, name, ns, longestWaitMs, peakMiB }) {
   const { native, avx2, ...rivals } = ns;
   const timeOf = (label) =>
     time(ns[label]) + (longestWaitMs ? ` (longest wait ${time(longestWaitMs[label] * 1e6)})` : '');
   return Object.entries(rivals).map(([rival, theirs], index) => ({
     Area: index === 0 ? area : '',
     Work: index === 0 ? name : '',
-    Native: index === 0 ? timeOf('native') : '',
+    Native:
+      index === 0 ? timeOf('native') + (peakMiB ? ` (peak ${Math.round(peakMiB)} MiB)` : '') : '',
     Against: rival,
     Time: timeOf(rival),
     'Native is': ratio(theirs, native),

@@ -35,8 +35,8 @@ const commands = {
     const run = (await contenders(index))[name];
     const { operations = 1, selfTimed, allocates } = all[index];
     if (selfTimed) {
-      const { elapsedMs, longestWaitMs } = await run();
-      return { ns: (elapsedMs * 1e6) / operations, longestWaitMs };
+      const { elapsedMs, longestWaitMs, peakMiB } = await run();
+      return { ns: (elapsedMs * 1e6) / operations, longestWaitMs, peakMiB };
     }
     // Bound, so that Benchmark calls it instead of pasting its source into a loop.
     const benchmark = new Benchmark(run.bind(null), {

@@ -175,11 +175,19 @@ test('a missing file, a folder and an unknown encoding are each refused clearly'
     await expect(read(`${temporaryFolder()}/missing`).next()).rejects.toMatchObject({
       code: 'ENOENT',
     });
-    await expect(read(fileWith(''), { encoding: 'cp437' }).next()).rejects.toThrow(
-      /^options.encoding must/,
-    );
+    expect(() => read(fileWith(''), { encoding: 'cp437' })).toThrow(/^options.encoding must/);
   }
   await expect(readLinesReversed(temporaryFolder()).next()).rejects.toMatchObject({
     code: 'ERR_UNSUPPORTED',
   });
+});
+
+test('calls of next that overlap keep their order, and an abort cuts a batch short', async () => {
+  const controller = new AbortController();
+  const lines = readLines(['a\nb\n', 'c\nd\ne\n'], controller);
+  const firsts = await Promise.all([lines.next(), lines.next(), lines.next()]);
+  expect(firsts.map(({ value }) => value)).toEqual(['a', 'b', 'c']);
+  controller.abort('enough');
+  await expect(lines.next()).rejects.toBe('enough');
+  expect((await lines.next()).done).toBe(true);
 });

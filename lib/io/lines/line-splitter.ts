@@ -62,16 +62,19 @@ export class LineSplitter {
     );
   }
 
-  /** The lines of `bytes`, which start at `offset`. A bad line throws only when its turn comes. */
-  split(bytes: Uint8Array, offset: number, isReversed: boolean): Iterable<string> {
+  /**
+   * The lines of `bytes`, which start at `offset`, in batches that are never empty. A bad line throws
+   * only when its turn comes.
+   */
+  split(bytes: Uint8Array, offset: number, isReversed: boolean): Iterable<string[]> {
     const text = bytes.length <= this.#settings.maxLineBytes ? this.#decode(bytes) : undefined;
     if (text === undefined) return this.#splitOneByOne(bytes, offset, isReversed);
     const lines = text.split(text.includes('\r') ? /\r\n|\n|\r/ : '\n');
-    if (lines.at(-1) === '') lines.pop();
-    return isReversed ? lines.reverse() : lines;
+    if (lines.length > 1 && lines.at(-1) === '') lines.pop();
+    return [isReversed ? lines.reverse() : lines];
   }
 
-  *#splitOneByOne(bytes: Uint8Array, offset: number, isReversed: boolean): Generator<string> {
+  *#splitOneByOne(bytes: Uint8Array, offset: number, isReversed: boolean): Generator<string[]> {
     const ranges = [];
     for (let start = 0; start < bytes.length; ) {
       const end = this.nextBreak(bytes, start);
@@ -83,7 +86,7 @@ export class LineSplitter {
       const line = this.#decode(bytes.subarray(start, end));
       if (line === undefined)
         throw invalidText(bytes.subarray(start, end), this.#encoding, offset + start);
-      yield line;
+      yield [line];
     }
   }
 

@@ -3,7 +3,8 @@ import { wrongType } from '../../core/arguments.js';
 import { LatchworkError } from '../../core/errors.js';
 import { FileInput } from '../file-input.js';
 import { isFileHandle, isPath } from '../input.js';
-import { checkLineOptions, type LineOptions } from './line-options.js';
+import { LineIterator } from './line-iterator.js';
+import { checkLineOptions, type LineOptions, type LineSettings } from './line-options.js';
 import { LineSplitter } from './line-splitter.js';
 import { HEAD_BYTES } from './text-decoding.js';
 
@@ -11,17 +12,12 @@ import { HEAD_BYTES } from './text-decoding.js';
 const FIRST_BLOCK_BYTES = 4096;
 const USUAL_BLOCK_BYTES = 128 * 1024;
 
-/**
- * What {@link readLines} gives for a regular file, last line first, reading only as far as the loop
- * goes. Lines that are appended meanwhile are not seen; a file that shrinks is `ERR_TRUNCATED`.
- */
-export async function* readLinesReversed(
+async function* readBatches(
   file: string | URL | FileHandle,
-  options: LineOptions = {},
-): AsyncGenerator<string, void> {
+  settings: LineSettings,
+): AsyncGenerator<string[], void> {
   if (!isPath(file) && !isFileHandle(file))
     throw wrongType('file', 'a path or a file handle', file);
-  const settings = checkLineOptions(options);
   const { signal } = settings;
   const input = new FileInput(file);
   try {
@@ -57,14 +53,24 @@ export async function* readLinesReversed(
         blockBytes *= 2;
         continue;
       }
-      for (const line of splitter.split(block.subarray(cut), start + cut, true)) {
-        if (signal?.aborted) throw signal.reason;
-        yield line;
-      }
+      signal?.throwIfAborted();
+      yield* splitter.split(block.subarray(cut), start + cut, true);
       end = start + cut;
       blockBytes = Math.min(2 * blockBytes, USUAL_BLOCK_BYTES);
     }
   } finally {
     await input.close();
   }
+}
+
+/**
+ * What {@link readLines} gives for a regular file, last line first, reading only as far as the loop
+ * goes. Lines that are appended meanwhile are not seen; a file that shrinks is `ERR_TRUNCATED`.
+ */
+export function readLinesReversed(
+  file: string | URL | FileHandle,
+  options: LineOptions = {},
+): AsyncIterableIterator<string> {
+  const settings = checkLineOptions(options);
+  return new LineIterator(readBatches(file, settings), settings.signal);
 }

@@ -3,7 +3,8 @@ import { chunkBytes } from '../chunk-input.js';
 import type { InputSource } from '../input.js';
 import { openInput } from '../open-input.js';
 import { ReadBuffer } from '../read-buffer.js';
-import { checkLineOptions, type LineOptions } from './line-options.js';
+import { LineIterator } from './line-iterator.js';
+import { checkLineOptions, type LineOptions, type LineSettings } from './line-options.js';
 import { LineSplitter } from './line-splitter.js';
 import { HEAD_BYTES } from './text-decoding.js';
 
@@ -30,18 +31,10 @@ class TextChunks {
   };
 }
 
-/**
- * The lines of a file, a stream or chunks, without their LF, CRLF or CR. The source is closed when
- * the loop ends, also early. Invalid text is `ERR_CORRUPT` and a line that is too long `ERR_LIMIT`,
- * each after the lines before it.
- *
- * @example for await (const line of readLines('access.log')) count(line);
- */
-export async function* readLines(
+async function* readBatches(
   source: InputSource | AsyncIterable<string> | Iterable<string>,
-  options: LineOptions = {},
-): AsyncGenerator<string, void> {
-  const settings = checkLineOptions(options);
+  settings: LineSettings,
+): AsyncGenerator<string[], void> {
   const { signal } = settings;
   const text = new TextChunks();
   const input = openInput(source, text.toBytes);
@@ -75,10 +68,7 @@ export async function* readLines(
         mayFollowCr =
           end === unread.length - (unread.length % splitter.unit) &&
           !splitter.isLineFeed(unread, end - splitter.unit);
-        for (const line of splitter.split(unread.subarray(0, end), position, false)) {
-          if (signal?.aborted) throw signal.reason;
-          yield line;
-        }
+        yield* splitter.split(unread.subarray(0, end), position, false);
       }
       if (isFinal) return;
       buffer.consume(end);
@@ -90,4 +80,19 @@ export async function* readLines(
     if (isReading) void input.close().catch(() => {});
     else await input.close().finally(() => buffer.release());
   }
+}
+
+/**
+ * The lines of a file, a stream or chunks, without their LF, CRLF or CR. The source is closed when
+ * the loop ends, also early. Invalid text is `ERR_CORRUPT` and a line that is too long `ERR_LIMIT`,
+ * each after the lines before it.
+ *
+ * @example for await (const line of readLines('access.log')) count(line);
+ */
+export function readLines(
+  source: InputSource | AsyncIterable<string> | Iterable<string>,
+  options: LineOptions = {},
+): AsyncIterableIterator<string> {
+  const settings = checkLineOptions(options);
+  return new LineIterator(readBatches(source, settings), settings.signal);
 }

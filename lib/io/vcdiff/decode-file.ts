@@ -35,25 +35,35 @@ async function decodeWindows(
 ): Promise<number> {
   const { isExtended, table } = await delta.read({ read: readHeader });
   const output = new BlockCache(new FileInput(draft), 0);
-  let memory = new Uint8Array(0);
-  while (!(await delta.isAtEnd())) {
-    const offset = delta.position;
-    // Its sections stay valid until the next read.
-    const window = await delta.read({
-      read: (reader) => readWindow(reader, isExtended, maxWindowBytes),
-    });
-    checkOutputSize(output.size + window.targetLength, maxOutputBytes);
-    if (memory.length < window.targetLength) memory = new Uint8Array(window.targetLength);
-    const target = memory.subarray(0, window.targetLength);
-    const origin = window.origin === 'target' ? output : source;
-    const decoder = new WindowDecoder(window, offset, table, origin, target);
-    for (let missing = decoder.run(); missing >= 0; missing = decoder.run()) {
-      await origin.load(missing);
-      // An abort has taken the window's memory away.
-      signal?.throwIfAborted();
+  // One window is written while the next is decoded, so they take turns in two buffers.
+  const memories = [new Uint8Array(0), new Uint8Array(0)];
+  let writing = Promise.resolve();
+  try {
+    while (!(await delta.isAtEnd())) {
+      const offset = delta.position;
+      // Its sections stay valid until the next read.
+      const window = await delta.read({
+        read: (reader) => readWindow(reader, isExtended, maxWindowBytes),
+      });
+      const { targetLength } = window;
+      checkOutputSize(output.size + targetLength, maxOutputBytes);
+      if (memories.reverse()[0].length < targetLength) memories[0] = new Uint8Array(targetLength);
+      const target = memories[0].subarray(0, targetLength);
+      const origin = window.origin === 'target' ? output : source;
+      if (origin === output) await writing;
+      const decoder = new WindowDecoder(window, offset, table, origin, target);
+      for (let missing = decoder.run(); missing >= 0; missing = decoder.run()) {
+        await origin.load(missing);
+        // An abort has taken the window's memory away.
+        signal?.throwIfAborted();
+      }
+      await writing;
+      writing = writeFully(draft, target, output.size);
+      writing.catch(() => {});
+      output.size += targetLength;
     }
-    await writeFully(draft, target, output.size);
-    output.size += target.length;
+  } finally {
+    await writing;
   }
   return output.size;
 }

@@ -1,0 +1,189 @@
+import { execFileSync } from 'node:child_process';
+import {
+  appendFileSync,
+  createReadStream,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { BinaryReader, BinaryWriter, Crc32c, hashFile } from 'latchwork';
+import { AsyncBinaryReader, decodeVcdiffFile, readLines, readLinesReversed } from 'latchwork/io';
+import { MiB, randomBytes, seededRandom } from './harness/inputs.js';
+
+const folder = mkdtempSync(join(tmpdir(), 'latchwork-bench-'));
+process.once('exit', () => rmSync(folder, { recursive: true }));
+
+/** Times `work` alone. Its input is made on the first call, in the process that needs it. */
+function timed(makeInput, work, resultOf = (result) => result) {
+  let input;
+  return async () => {
+    input ??= makeInput();
+    const start = performance.now();
+    const result = await work(input);
+    const elapsedMs = performance.now() - start;
+    return { result: await resultOf(result), elapsedMs };
+  };
+}
+
+function repeatedInFile(name, block, times) {
+  const path = join(folder, name);
+  for (let turn = 0; turn < times; turn++) appendFileSync(path, block);
+  return path;
+}
+
+/** 8,192 records of 128 bytes on average, which make just over 1 MiB. */
+function recordBlock() {
+  const [writer, random, payload] = [new BinaryWriter(), seededRandom(), randomBytes(256)];
+  for (let count = 0; count < 8192; count++)
+    writer.writeFramedBytes(payload.subarray(0, 1 + (random() % 255)));
+  return writer.toBytes();
+}
+
+const readRecord = (reader) => reader.readView(reader.readUleb32());
+const weigh = (record) => record.length + record[0];
+
+async function sumFromStream(source) {
+  const reader = new AsyncBinaryReader(source);
+  let sum = 0;
+  do
+    for (let record = reader.tryRead(readRecord); record; record = reader.tryRead(readRecord))
+      sum += weigh(record);
+  while (await reader.fill());
+  await reader.close();
+  return sum;
+}
+
+function sumInMemory(bytes) {
+  const reader = new BinaryReader(bytes);
+  let sum = 0;
+  while (reader.remaining > 0) sum += weigh(readRecord(reader));
+  return sum;
+}
+
+function framedRecords() {
+  const fromFile = timed(() => repeatedInFile('records', recordBlock(), 1024), sumFromStream);
+  return {
+    latchwork: async () => ({
+      ...(await fromFile()),
+      peakMiB: process.resourceUsage().maxRSS / 1024,
+    }),
+    BinaryReader: timed(() => Buffer.concat(Array(1024).fill(recordBlock())), sumInMemory),
+  };
+}
+
+function logBlock() {
+  const random = seededRandom();
+  return Array.from(
+    { length: 10_000 },
+    (_, line) => `${line} GET /страница/${'x'.repeat(random() % 100)}\n`,
+  ).join('');
+}
+
+async function countCharacters(lines, limit = Infinity) {
+  let [characters, count] = [0, 0];
+  for await (const line of lines) {
+    characters += line.length;
+    if (++count === limit) break;
+  }
+  return characters;
+}
+
+function forwardLines() {
+  const makeLog = () => repeatedInFile('log', logBlock(), 50);
+  return {
+    latchwork: timed(makeLog, (path) => countCharacters(readLines(path))),
+    'node:readline': timed(makeLog, (path) =>
+      countCharacters(createInterface({ input: createReadStream(path), crlfDelay: Infinity })),
+    ),
+  };
+}
+
+function lastLines() {
+  const after = (holeBytes) => () => {
+    const path = join(folder, 'tail');
+    writeFileSync(path, '');
+    truncateSync(path, holeBytes);
+    appendFileSync(path, logBlock().slice(-4000));
+    return path;
+  };
+  const readTails = async (path) => {
+    let characters = 0;
+    for (let turn = 0; turn < 200; turn++)
+      characters += await countCharacters(readLinesReversed(path), 10);
+    return characters;
+  };
+  return {
+    latchwork: timed(after(1024 * MiB), readTails),
+    'a 4 KiB file': timed(after(0), readTails),
+  };
+}
+
+/** 100 MB of the Node executable, and a copy with a change every 2,000 bytes and two parts swapped. */
+function makeDelta() {
+  const files = {
+    source: join(folder, 'old'),
+    delta: join(folder, 'delta'),
+    target: join(folder, 'new'),
+  };
+  const old = Buffer.alloc(100e6, readFileSync(process.execPath));
+  const changed = Buffer.concat([
+    old.subarray(0, 30e6),
+    old.subarray(40e6, 50e6),
+    old.subarray(30e6, 40e6),
+    old.subarray(50e6),
+  ]);
+  const random = seededRandom();
+  for (let edit = 0; edit < 50_000; edit++)
+    changed.writeUInt32LE(random(), random() % (changed.length - 4));
+  writeFileSync(files.source, old);
+  writeFileSync(files.target, changed);
+  execFileSync('xdelta3', ['-e', '-S', 'none', '-s', files.source, files.target, files.delta]);
+  rmSync(files.target);
+  return files;
+}
+
+function vcdiff() {
+  const checksum = async ({ target }) => {
+    const result = [statSync(target).size, await hashFile(target, new Crc32c())];
+    rmSync(target);
+    return result;
+  };
+  const viaXdelta = (files) =>
+    execFileSync('xdelta3', ['-d', '-s', files.source, files.delta, files.target]) && files;
+  return {
+    latchwork: timed(makeDelta, (files) => decodeVcdiffFile(files).then(() => files), checksum),
+    'xdelta3 -d': timed(makeDelta, viaXdelta, checksum),
+  };
+}
+
+export function cases() {
+  return [
+    {
+      name: '1 GiB of framed records from a file',
+      peers: ['BinaryReader'],
+      nativeOnly: true,
+      prepare: framedRecords,
+    },
+    {
+      name: 'readLines, a line',
+      operations: 500_000,
+      peers: ['node:readline'],
+      nativeOnly: true,
+      prepare: forwardLines,
+    },
+    {
+      name: 'The last 10 lines of 1 GiB',
+      operations: 200,
+      peers: ['a 4 KiB file'],
+      nativeOnly: true,
+      prepare: lastLines,
+    },
+    { name: 'VCDIFF, 100 MB', peers: ['xdelta3 -d'], prepare: vcdiff },
+  ].map((each) => ({ ...each, selfTimed: true }));
+}
