@@ -1,11 +1,12 @@
-export async function doctor(): Promise<string> {
-  // Imported here, so that a failure to load is reported like any other error.
-  const { backend } = await import('../backend/index.js');
-  return [
-    `backend: ${backend.name}`,
-    `simd:    ${backend.simd}`,
-    `reason:  ${backend.reason ?? 'the addon loaded'}`,
-    `node:    ${process.version} ${process.platform}-${process.arch}`,
-    '',
-  ].join('\n');
+import { backend } from '../backend/index.js';
+import { UsageError } from './usage-error.js';
+
+export function doctor(words: string[]): number {
+  if (words.length > 0) throw new UsageError('doctor takes no arguments');
+  process.stdout.write(`backend: ${backend.name}
+simd:    ${backend.simd}
+reason:  ${backend.reason ?? 'the addon loaded'}
+node:    ${process.version} ${process.platform}-${process.arch}
+`);
+  return 0;
 }

@@ -8,6 +8,7 @@ export type ErrorCode =
   | 'ERR_DEADLOCK'
   | 'ERR_DISPOSED'
   | 'ERR_INCOMPATIBLE'
+  | 'ERR_LEASE_LOST'
   | 'ERR_LIMIT'
   | 'ERR_LOCK_ORDER'
   | 'ERR_MISSING_DEPENDENCY'
@@ -18,6 +19,7 @@ export type ErrorCode =
   | 'ERR_SYSTEM'
   | 'ERR_TIMEOUT'
   | 'ERR_TRUNCATED'
+  | 'ERR_UNAVAILABLE'
   | 'ERR_UNSUPPORTED';
 
 /** Every failure other than a wrong argument, which is a `TypeError` or a `RangeError`. */

@@ -9,6 +9,7 @@ import type { BinaryReader } from '../binary/reader.js';
 import { checkBoolean, checkCount, checkFunction, checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { checkSignal, timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import { CHUNK_BYTES } from './buffers.js';
 import { Deadline } from './deadline.js';
 import { FileInput } from './file-input.js';
 import { type Input, type InputSource, isPath } from './input.js';
@@ -26,6 +27,9 @@ export interface AsyncReaderOptions {
   signal?: AbortSignal | undefined;
 }
 
+/** For a file that is read straight through. With a chunk left over, it fits the pool's largest buffer. */
+const LONG_READ_BYTES = 15 * CHUNK_BYTES;
+
 /** Takes in more bytes, and says whether there were any. */
 export type Pull = () => Promise<boolean>;
 
@@ -42,6 +46,7 @@ export class StreamReader {
   readonly #onAbort: Abortable = { abort: (reason) => void this.#close(reason).catch(() => {}) };
   /** A read of the source. It outlives a call that times out, and then serves the next. */
   #reading: Promise<void> | undefined;
+  #readBytes = CHUNK_BYTES;
   #failure: { error: unknown } | undefined;
   #closed: Promise<Uint8Array> | undefined;
 
@@ -215,7 +220,11 @@ export class StreamReader {
   async #readMore(): Promise<void> {
     const { buffer } = this;
     try {
-      const count = await this.#input.read(buffer.room(), buffer.position + buffer.length);
+      const room = buffer
+        .room(this.#readBytes)
+        .subarray(0, Math.max(this.#readBytes, buffer.length));
+      const count = await this.#input.read(room, buffer.position + buffer.length);
+      if (this.#input.canSeek && count === room.length) this.#readBytes = LONG_READ_BYTES;
       if (this.#closed === undefined) buffer.commit(count);
       this.#reading = undefined;
     } catch (error) {
@@ -227,7 +236,10 @@ export class StreamReader {
     if (this.#reading) await deadline.race(this.#reading);
     const ahead = position - this.position;
     if (ahead >= 0 && ahead < this.buffered) this.buffer.consume(ahead);
-    else this.buffer.restartAt(position);
+    else {
+      this.buffer.restartAt(position);
+      this.#readBytes = CHUNK_BYTES;
+    }
   }
 
   #close(reason: unknown): Promise<Uint8Array> {

@@ -1,0 +1,82 @@
+import { AsyncMutex } from '../async/locks/mutex.js';
+import { checkFunction } from '../core/arguments.js';
+import type { Guard, Lock } from '../core/lock.js';
+import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import type { LeaseGuard } from './guard.js';
+import type { Lease } from './lease.js';
+import type { LeaseOptions } from './options.js';
+import { LeaseProvider } from './provider.js';
+import type { LeaseStore } from './store.js';
+
+/**
+ * A `Lock` across machines. Its holder can lose it, to a pause or a partition, so pass the guard's
+ * `fencingToken` to whatever the lock protects.
+ *
+ * @example
+ * await new DistributedLock(store, 'invoices').run((guard) => save(rows, guard.fencingToken));
+ */
+export class DistributedLock implements Lock<LeaseGuard> {
+  readonly #provider: LeaseProvider;
+  /** This object's tasks take turns in order, so only one of them at a time asks the store. */
+  readonly #turns = new AsyncMutex();
+
+  constructor(store: LeaseStore, name: string, options?: LeaseOptions) {
+    this.#provider = new LeaseProvider(store, name, options);
+  }
+
+  /** Keeps trying while the store is unreachable. Rejects with `ERR_TIMEOUT` or the signal's reason. */
+  async acquire(options?: WaitOptions): Promise<LeaseGuard> {
+    const timeoutMs = timeoutOf(options);
+    const start = performance.now();
+    const ready = this.#turns.tryAcquire();
+    const turn = ready ?? (await this.#turns.acquire(options));
+    const timeout = ready
+      ? timeoutMs
+      : Math.max(1, Math.ceil(timeoutMs - (performance.now() - start)));
+    return (await this.#take(
+      turn,
+      this.#provider.acquire({ timeout, signal: options?.signal }),
+    )) as LeaseGuard;
+  }
+
+  /** Undefined if somebody has it. Rejects with `ERR_UNAVAILABLE` if the store cannot be reached. */
+  async tryAcquire(options?: WaitOptions): Promise<LeaseGuard | undefined> {
+    timeoutOf(options);
+    const turn = this.#turns.tryAcquire();
+    return (
+      turn &&
+      this.#take(
+        turn,
+        this.#provider.tryAcquire({ timeout: options?.timeout, signal: options?.signal }),
+      )
+    );
+  }
+
+  /** Rejects with `ERR_LEASE_LOST` if the lease was lost while the work ran, however that ended. */
+  async run<T>(work: (guard: LeaseGuard) => T | Promise<T>, options?: WaitOptions): Promise<T> {
+    checkFunction('work', work);
+    const guard = await this.acquire(options);
+    const [outcome] = await Promise.allSettled([(async () => work(guard))()]);
+    await guard.release();
+    if (guard.signal.aborted) {
+      const lost = guard.signal.reason;
+      throw outcome.status === 'rejected' && outcome.reason !== lost
+        ? Object.assign(lost, { workError: outcome.reason })
+        : lost;
+    }
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value;
+  }
+
+  async #take(turn: Guard, acquiring: Promise<Lease | undefined>): Promise<LeaseGuard | undefined> {
+    let guard: LeaseGuard | undefined;
+    try {
+      const lease = await acquiring;
+      guard = lease && this.#provider.hold(lease);
+      return guard;
+    } finally {
+      if (guard) guard.onOver = () => turn.release();
+      else turn.release();
+    }
+  }
+}

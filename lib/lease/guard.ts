@@ -1,0 +1,134 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+import { LatchworkError } from '../core/errors.js';
+import type { Clock } from './clock.js';
+import type { Lease } from './lease.js';
+import type { LeaseProvider } from './provider.js';
+
+const MAX_RELEASE_MS = 5000;
+
+/** A lease that renews itself, three times in each time to live. It does not keep the process alive. */
+export class LeaseGuard {
+  /** Pass it with every write to what the lock guards, which must refuse a lower one than it has seen. */
+  readonly fencingToken: bigint;
+  /** @internal Called once the lease is lost, or its release has ended. */
+  onOver: (() => void) | undefined;
+  readonly #provider: LeaseProvider;
+  readonly #clock: Clock;
+  readonly #lost = new AbortController();
+  /** Ends a renewal that is on its way. */
+  readonly #ended = new AbortController();
+  #lease: Lease;
+  #cancelRenewal = (): void => {};
+  #cancelExpiry = (): void => {};
+  #lastFailure: unknown;
+  #released: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(provider: LeaseProvider, lease: Lease, clock: Clock) {
+    this.fencingToken = BigInt(lease.holder.since ?? lease.version);
+    this.#provider = provider;
+    this.#clock = clock;
+    this.#lease = lease;
+    this.#schedule();
+  }
+
+  /** Aborts with `ERR_LEASE_LOST` when the lease is lost. A release does not abort it. */
+  get signal(): AbortSignal {
+    return this.#lost.signal;
+  }
+
+  /** Reads the clock, so after a pause it is false before any timer has run. It never turns true again. */
+  get isValid(): boolean {
+    if (!this.#lease.isValid) this.#lose('expired');
+    return !this.#ended.signal.aborted;
+  }
+
+  get remainingMs(): number {
+    return this.isValid ? this.#lease.remainingMs : 0;
+  }
+
+  /**
+   * Gives the lease back. It never rejects: if the store cannot be reached, it resolves within
+   * 5 seconds and the lease expires by itself. For a lost lease it resolves at once.
+   */
+  release(): Promise<void> {
+    this.#released ??= this.#release();
+    return this.#released;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.release();
+  }
+
+  /** Begins the release without waiting for it. */
+  [Symbol.dispose](): void {
+    void this.release();
+  }
+
+  async #release(): Promise<void> {
+    if (!this.isValid) return;
+    const timeout = Math.min(MAX_RELEASE_MS, Math.ceil(this.#lease.remainingMs) || 1);
+    this.#end();
+    const wasOwn = await this.#provider.release(this.#lease, { timeout }).catch(() => undefined);
+    if (wasOwn === false) this.#lost.abort(this.#lostError('was taken away'));
+    this.onOver?.();
+  }
+
+  #schedule(): void {
+    const { holder, remainingMs } = this.#lease;
+    this.#cancelExpiry();
+    const expire = (): void => {
+      // A timer can fire early.
+      if (this.isValid)
+        this.#cancelExpiry = this.#clock.setTimer(expire, this.#lease.remainingMs, true);
+    };
+    this.#cancelExpiry = this.#clock.setTimer(expire, remainingMs, true);
+    this.#renewIn(Math.max(holder.ttl / 20, remainingMs - (2 * holder.ttl) / 3));
+  }
+
+  #renewIn(ms: number): void {
+    this.#cancelRenewal = this.#clock.setTimer(() => void this.#renew(), ms, true);
+  }
+
+  async #renew(): Promise<void> {
+    if (!this.isValid) return;
+    try {
+      // A request that hangs must leave time for another, perhaps to another server.
+      const timeout = Math.ceil(Math.max(this.#lease.remainingMs / 2, this.#lease.holder.ttl / 4));
+      const renewed = await this.#provider.renew(this.#lease, {
+        timeout,
+        signal: this.#ended.signal,
+      });
+      if (!this.isValid) return;
+      if (renewed === undefined) {
+        this.#lose('was taken away');
+      } else {
+        this.#lease = renewed;
+        this.#lastFailure = undefined;
+        this.#schedule();
+      }
+    } catch (error) {
+      this.#lastFailure = error;
+      if (this.isValid) this.#renewIn(this.#lease.holder.ttl / 20);
+    }
+  }
+
+  #end(): void {
+    this.#cancelRenewal();
+    this.#cancelExpiry();
+    this.#ended.abort();
+  }
+
+  #lose(how: string): void {
+    if (this.#ended.signal.aborted) return;
+    this.#end();
+    this.#lost.abort(this.#lostError(how));
+    this.onOver?.();
+  }
+
+  #lostError(how: string): Error {
+    const message = `The lease ${JSON.stringify(this.#provider.name)} ${how}`;
+    return new LatchworkError('ERR_LEASE_LOST', message, { cause: this.#lastFailure });
+  }
+}

@@ -1,0 +1,23 @@
+export type { MetadataUpdate } from './bid.js';
+export { checkLeaseStore } from './check-store.js';
+export type { Clock } from './clock.js';
+export { DistributedLock } from './distributed-lock.js';
+export type { LeaseGuard } from './guard.js';
+export { type Leader, LeaderElection } from './leader-election.js';
+export type { Lease } from './lease.js';
+export type { LeaseOptions } from './options.js';
+export {
+  type AcquireOptions,
+  LeaseProvider,
+  type LeaseState,
+  type RenewOptions,
+} from './provider.js';
+export type { LeaseStore, StoreCallOptions, StoredValue } from './store.js';
+export { EtcdLeaseStore, type EtcdLeaseStoreOptions } from './stores/etcd.js';
+export { FileLeaseStore } from './stores/file.js';
+export { MemoryLeaseStore } from './stores/memory.js';
+export {
+  PostgresLeaseStore,
+  type PostgresLeaseStoreOptions,
+  type PostgresPool,
+} from './stores/postgres.js';

@@ -1,0 +1,91 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
+import { LatchworkError } from '../core/errors.js';
+import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import type { LeaseGuard } from './guard.js';
+import type { LeaseOptions } from './options.js';
+import { LeaseProvider, type LeaseState } from './provider.js';
+import type { LeaseStore } from './store.js';
+
+export interface Leader<Value> {
+  /** What it campaigned with, such as its address. */
+  readonly value: Value;
+  readonly owner: string;
+  /** Its term: higher than that of every earlier leader. */
+  readonly fencingToken: bigint;
+}
+
+function leaderOf<Value>({
+  holder,
+  metadata,
+}: LeaseState<{ value: Value }>): Leader<Value> | undefined {
+  return holder && { ...holder, value: metadata?.value as Value };
+}
+
+/** One candidate in the election called `name`, or just an observer of it. */
+export class LeaderElection<Value = unknown> {
+  readonly #provider: LeaseProvider<{ value: Value }>;
+  #candidacy: AbortController | undefined;
+  #guard: LeaseGuard | undefined;
+
+  constructor(store: LeaseStore, name: string, options?: LeaseOptions) {
+    this.#provider = new LeaseProvider(store, name, options);
+  }
+
+  /** Reads the clock, like the guard's `isValid`. */
+  get isLeader(): boolean {
+    return this.#guard?.isValid ?? false;
+  }
+
+  /**
+   * Waits to be elected, and publishes `value` as JSON. The guard's signal aborts if leadership is
+   * lost. Rejects with `ERR_LIMIT` while this object is a candidate or the leader.
+   */
+  async campaign(value: Value, options?: WaitOptions): Promise<LeaseGuard> {
+    const timeout = timeoutOf(options);
+    if (this.#candidacy || this.isLeader)
+      throw new LatchworkError('ERR_LIMIT', 'It is already a candidate or the leader');
+    const candidacy = new AbortController();
+    const listener: Abortable = { abort: (reason) => candidacy.abort(reason) };
+    const signal = options?.signal;
+    if (signal) listenForAbort(signal, listener);
+    this.#candidacy = candidacy;
+    try {
+      const guard = this.#provider.hold(
+        await this.#provider.acquire({ metadata: { value }, timeout, signal: candidacy.signal }),
+      );
+      // It may have resigned just as it won.
+      if (candidacy.signal.aborted) await guard.release();
+      candidacy.signal.throwIfAborted();
+      this.#guard = guard;
+      return guard;
+    } finally {
+      if (this.#candidacy === candidacy) this.#candidacy = undefined;
+      if (signal) stopListening(signal, listener);
+    }
+  }
+
+  /** Steps down, or ends a pending campaign with `ERR_CANCELLED`. */
+  async resign(): Promise<void> {
+    this.#candidacy?.abort(new LatchworkError('ERR_CANCELLED', 'The candidate resigned'));
+    this.#candidacy = undefined;
+    await this.#guard?.release();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.resign();
+  }
+
+  /** A dead leader is reported until its lease is known to have expired. */
+  async leader(options?: WaitOptions): Promise<Leader<Value> | undefined> {
+    return leaderOf(await this.#provider.read(options));
+  }
+
+  /** Gives the leader now, or undefined, and again after each change. Short terms may be missed. */
+  async *observe(
+    options?: Pick<WaitOptions, 'signal'>,
+  ): AsyncGenerator<Leader<Value> | undefined, void> {
+    for await (const state of this.#provider.observe(options)) yield leaderOf(state);
+  }
+}

@@ -1,0 +1,39 @@
+import { hostname } from 'node:os';
+import {
+  checkFunction,
+  checkInteger,
+  checkNumber,
+  checkObject,
+  checkString,
+  outOfRange,
+} from '../core/arguments.js';
+import { type Clock, systemClock } from './clock.js';
+
+export interface LeaseOptions {
+  /** Milliseconds for which a grant or a renewal lasts, from 10 to a day. Default 15,000. */
+  ttl?: number | undefined;
+  /** By what fraction two clocks' rates may differ, up to 0.5. Default 0.01. */
+  maxDrift?: number | undefined;
+  /** Names the holder to observers, in up to 1,024 characters. By default the host and process id. */
+  owner?: string | undefined;
+  clock?: Clock | undefined;
+}
+
+export type LeaseSettings = {
+  readonly [Name in keyof LeaseOptions]-?: NonNullable<LeaseOptions[Name]>;
+};
+
+export function checkLeaseOptions(options: LeaseOptions): LeaseSettings {
+  const {
+    ttl = 15_000,
+    maxDrift = 0.01,
+    owner = `${hostname()}:${process.pid}`,
+    clock = systemClock,
+  } = checkObject('options', options);
+  if (!(checkNumber('options.maxDrift', maxDrift) >= 0 && maxDrift <= 0.5))
+    throw outOfRange('options.maxDrift', 'from 0 to 0.5', maxDrift);
+  checkInteger('options.owner.length', checkString('options.owner', owner).length, 0, 1024);
+  checkFunction('options.clock.now', clock?.now);
+  checkFunction('options.clock.setTimer', clock.setTimer);
+  return { ttl: checkInteger('options.ttl', ttl, 10, 86_400_000), maxDrift, owner, clock };
+}

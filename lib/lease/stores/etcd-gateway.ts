@@ -1,0 +1,252 @@
+import http from 'node:http';
+import https from 'node:https';
+import type { ConnectionOptions, TLSSocket } from 'node:tls';
+import {
+  checkInteger,
+  checkObject,
+  checkString,
+  outOfRange,
+  wrongType,
+} from '../../core/arguments.js';
+import { LatchworkError, messageOf } from '../../core/errors.js';
+import { readLines } from '../../io/lines/read-lines.js';
+import { isUnavailable, unavailable } from '../store.js';
+
+export interface EtcdConnectionOptions {
+  /** Members of one cluster, such as 'https://etcd-1:2379'. Without a scheme, `tls` decides. */
+  endpoints: readonly string[];
+  /** For https: `ca`, `cert`, `key` and so on, as for `tls.connect`. */
+  tls?: ConnectionOptions | undefined;
+  username?: string | undefined;
+  password?: string | undefined;
+  /** Milliseconds until a silent member is given up for the next. Default 2,000. */
+  requestTimeout?: number | undefined;
+}
+
+/** One JSON object of a reply. A streamed one wraps each in `result` or `error`. */
+interface Message {
+  readonly code?: number;
+  readonly message?: string;
+  readonly error?: string | { grpc_code?: number; code?: number; message?: string };
+  readonly result?: unknown;
+}
+
+// gRPC status codes.
+const INVALID_ARGUMENT = 3;
+const PERMISSION_DENIED = 7;
+const UNAUTHENTICATED = 16;
+const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
+
+function endpointOf(text: string, hasTls: boolean): URL {
+  const full = checkString('Each endpoint', text).includes('://')
+    ? text
+    : `${hasTls ? 'https' : 'http'}://${text}`;
+  const url = URL.canParse(full) ? new URL(full) : undefined;
+  // The text is not repeated, because it may have a password in it.
+  if (url === undefined || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
+    throw new RangeError('Each endpoint must be like https://host:2379, with no user or path');
+  }
+  if (hasTls && url.protocol === 'http:')
+    throw outOfRange('Each endpoint', 'https when options.tls is given', url.origin);
+  return url;
+}
+
+/** A token that has expired, or that predates a change of users or roles. */
+class StaleToken extends Error {}
+
+function failureOf({ code, message, error }: Message, hasToken: boolean): Error {
+  const status = typeof error === 'object' ? (error.grpc_code ?? error.code) : code;
+  const text = (typeof error === 'object' ? error.message : error) ?? message ?? 'an unknown error';
+  if (hasToken && (status === UNAUTHENTICATED || text.includes('revision of auth store is old')))
+    return new StaleToken(text);
+  const isDenied =
+    status === PERMISSION_DENIED ||
+    status === UNAUTHENTICATED ||
+    /authentication|user name is empty/.test(text);
+  if (isDenied) return new LatchworkError('ERR_ACCESS', `etcd refused: ${text}`);
+  return status === INVALID_ARGUMENT
+    ? new LatchworkError('ERR_SYSTEM', `etcd refused: ${text}`)
+    : new Error(text);
+}
+
+/** etcd's JSON gateway, with failover and authentication. */
+export class EtcdGateway {
+  readonly #endpoints: readonly URL[];
+  readonly #agents: { 'http:': http.Agent; 'https:': https.Agent };
+  readonly #credentials: { name: string; password: string } | undefined;
+  readonly #requestTimeoutMs: number;
+  #current = 0;
+  #token: string | undefined;
+  #isClosed = false;
+
+  constructor(options: EtcdConnectionOptions) {
+    const {
+      endpoints,
+      tls,
+      username,
+      password = '',
+      requestTimeout = 2000,
+    } = checkObject('options', options);
+    if (!Array.isArray(endpoints) || endpoints.length === 0)
+      throw wrongType('options.endpoints', 'an array of one or more URLs', endpoints);
+    if (typeof password !== 'string') throw new TypeError('options.password must be a string');
+    this.#endpoints = endpoints.map((endpoint) => endpointOf(endpoint, tls !== undefined));
+    this.#credentials =
+      username === undefined
+        ? undefined
+        : { name: checkString('options.username', username), password };
+    this.#requestTimeoutMs = checkInteger('options.requestTimeout', requestTimeout, 1, 2 ** 31 - 1);
+    this.#agents = {
+      'http:': new http.Agent({ keepAlive: true }),
+      'https:': new https.Agent({ ...tls, keepAlive: true }),
+    };
+  }
+
+  /** Asks each member in turn until one answers. */
+  async call<Reply>(path: string, body: object, signal: AbortSignal | undefined): Promise<Reply> {
+    const failures: unknown[] = [];
+    const { length } = this.#endpoints;
+    // One try more than there are members, for a kept connection that the other side had closed.
+    for (let index = this.#current; failures.length <= length; index = (index + 1) % length) {
+      try {
+        const reply = await this.#authorised(index, signal, (token) =>
+          this.#ask<Reply>(index, path, body, token, signal),
+        );
+        this.#current = index;
+        return reply;
+      } catch (error) {
+        if (error instanceof LatchworkError && !isUnavailable(error)) throw error;
+        // Also when the caller has given up, so that its next call does not wait here again.
+        if (this.#current === index) this.#current = (index + 1) % length;
+        signal?.throwIfAborted();
+        failures.push(error);
+      }
+    }
+    const cause = failures.at(-1);
+    if (!failures.every((failure) => (failure as { isTls?: boolean }).isTls))
+      throw unavailable('etcd', cause);
+    throw new LatchworkError('ERR_ACCESS', `TLS with etcd failed: ${messageOf(cause)}`, { cause });
+  }
+
+  /** Passes each result of a streaming call to `isDone`, until that says so or the stream ends. */
+  stream<Result>(
+    path: string,
+    body: object,
+    signal: AbortSignal | undefined,
+    isDone: (result: Result) => Promise<boolean>,
+  ): Promise<void> {
+    const index = this.#current;
+    return this.#authorised(index, signal, async (token) => {
+      for await (const message of this.#post(index, path, body, token, signal, 0)) {
+        if (await isDone(message.result as Result)) return;
+      }
+      throw new Error('The stream ended');
+    });
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const agent of Object.values(this.#agents)) agent.destroy();
+  }
+
+  async #authorised<T>(
+    index: number,
+    signal: AbortSignal | undefined,
+    work: (token: string | undefined) => Promise<T>,
+  ): Promise<T> {
+    for (let isFresh = false; ; ) {
+      if (this.#credentials && this.#token === undefined) {
+        this.#token = (
+          await this.#ask<{ token: string }>(
+            index,
+            '/v3/auth/authenticate',
+            this.#credentials,
+            undefined,
+            signal,
+          )
+        ).token;
+        isFresh = true;
+      }
+      const token = this.#token;
+      try {
+        return await work(token);
+      } catch (error) {
+        if (!(error instanceof StaleToken)) throw error;
+        if (this.#token === token) this.#token = undefined;
+        if (isFresh) throw error;
+      }
+    }
+  }
+
+  async #ask<Reply>(
+    index: number,
+    path: string,
+    body: object,
+    token: string | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<Reply> {
+    let reply: Message | undefined;
+    // Read to the end, so that the connection can be used again.
+    for await (const message of this.#post(
+      index,
+      path,
+      body,
+      token,
+      signal,
+      this.#requestTimeoutMs,
+    ))
+      reply ??= message;
+    if (reply === undefined || !('header' in reply)) throw new Error("The reply is not etcd's");
+    return reply as Reply;
+  }
+
+  async *#post(
+    index: number,
+    path: string,
+    body: object,
+    token: string | undefined,
+    signal: AbortSignal | undefined,
+    timeoutMs: number,
+  ): AsyncGenerator<Message> {
+    if (this.#isClosed) throw new LatchworkError('ERR_DISPOSED', 'The store is closed');
+    const url = new URL(path, this.#endpoints[index]);
+    const protocol = url.protocol as 'http:' | 'https:';
+    const request = (protocol === 'http:' ? http : https).request(url, {
+      method: 'POST',
+      agent: this.#agents[protocol],
+      headers: { 'content-type': 'application/json', ...(token && { authorization: token }) },
+      signal,
+    });
+    const timer =
+      timeoutMs > 0
+        ? setTimeout(
+            () => request.destroy(new Error(`${url.host} did not answer in ${timeoutMs} ms`)),
+            timeoutMs,
+          )
+        : undefined;
+    try {
+      const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+        request.on('response', resolve).on('error', (error: NodeJS.ErrnoException) => {
+          const isTls =
+            Boolean((request.socket as TLSSocket | null)?.authorizationError) ||
+            /^(ERR_SSL_|EPROTO$)/.test(error.code ?? '');
+          reject(Object.assign(error, { isTls }));
+        });
+        request.end(JSON.stringify(body));
+      });
+      for await (const line of readLines(response, {
+        maxLineBytes: MAX_MESSAGE_BYTES,
+        replaceInvalid: true,
+      })) {
+        if (!line.startsWith('{'))
+          throw new Error(`${url.host} answered ${response.statusCode}: ${line.slice(0, 100)}`);
+        const message: Message = JSON.parse(line);
+        if (response.statusCode !== 200 || message.error)
+          throw failureOf(message, token !== undefined);
+        yield message;
+      }
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

@@ -1,0 +1,63 @@
+// A value file is its body's CRC-32C in eight hex digits, a line feed, and the body as JSON.
+
+import { readFileSync, readlinkSync } from 'node:fs';
+import { LatchworkError } from '../../core/errors.js';
+import { crc32c } from '../../hash/index.js';
+
+interface Body {
+  readonly format: number;
+  /** For people: the folder is named by a hash. */
+  readonly name: string;
+  readonly value: string;
+  /** Which monotonic clock `writtenAt` was read from, if that is known. */
+  readonly clock?: string | undefined;
+  readonly writtenAt: number;
+}
+
+const FORMAT = 1;
+
+function identifyClock(): string | undefined {
+  try {
+    const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim();
+    return `${boot} ${readlinkSync('/proc/self/ns/time')}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Processes of one boot and one time namespace share CLOCK_MONOTONIC. */
+const CLOCK = identifyClock();
+
+function monotonicMs(): number {
+  return Number(process.hrtime.bigint()) / 1e6;
+}
+
+function checksumOf(body: Uint8Array | string): string {
+  return `${crc32c(body).toString(16).padStart(8, '0')}\n`;
+}
+
+export function encodeValueFile(name: string, value: string): string {
+  const body: Body = { format: FORMAT, name, value, clock: CLOCK, writtenAt: monotonicMs() };
+  const text = JSON.stringify(body);
+  return checksumOf(text) + text;
+}
+
+export function decodeValueFile(
+  path: string,
+  content: Buffer,
+): { value: string; ageMs: number | undefined } {
+  const text = content.subarray(9);
+  if (text.length === 0 || content.toString('latin1', 0, 9) !== checksumOf(text)) {
+    throw new LatchworkError('ERR_CORRUPT', `${path} is damaged`);
+  }
+  const body: Body = JSON.parse(text.toString());
+  if (body.format !== FORMAT)
+    throw new LatchworkError(
+      'ERR_INCOMPATIBLE',
+      `${path} has format ${body.format}, not ${FORMAT}`,
+    );
+  return {
+    value: body.value,
+    ageMs: CLOCK && body.clock === CLOCK ? monotonicMs() - body.writtenAt : undefined,
+  };
+}
