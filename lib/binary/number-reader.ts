@@ -41,6 +41,8 @@ export class NumberReader {
   isPartial = false;
   /** @internal After `ERR_TRUNCATED`, where that is known: the offset that the value reaches. */
   neededEnd = 0;
+  /** @internal The last error that running out of these bytes can have caused. */
+  shortError: Error | undefined;
   /** @internal Spares the next parse from searching the same bytes. */
   shortage: Shortage | undefined;
   readonly #view: DataView | undefined;
@@ -186,7 +188,8 @@ export class NumberReader {
   protected shortOf(what: string, offset: number, end: number): Error {
     this.at = offset;
     this.neededEnd = end;
-    return truncated(what, offset);
+    this.shortError = truncated(what, offset);
+    return this.shortError;
   }
 
   /** @internal */
@@ -204,8 +207,13 @@ export class NumberReader {
     halves[endian === 'little' ? HIGH : LOW] = this.wordAt(at + 4, endian);
   }
 
+  #badVarint(bits: 32 | 64): Error {
+    this.shortError = badVarint(this.bytes, this.at, bits);
+    return this.shortError;
+  }
+
   #moveTo(end: number, bits: 32 | 64): void {
-    if (end < 0) throw badVarint(this.bytes, this.at, bits);
+    if (end < 0) throw this.#badVarint(bits);
     this.at = end;
   }
 }

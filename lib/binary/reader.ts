@@ -163,6 +163,8 @@ export class BinaryReader extends NumberReader {
     try {
       return this.read({ read });
     } catch (error) {
+      // In a stream that goes on, the input has not ended.
+      if (this.isPartial && error === this.shortError) throw error;
       if (error instanceof LatchworkError && error.code === 'ERR_TRUNCATED') return undefined;
       throw error;
     }

@@ -78,6 +78,10 @@ export class ChunkInput implements Input {
     this.#chunks.close();
   }
 
+  interrupt(): void {
+    this.#chunks.leave?.();
+  }
+
   leave(unread: Uint8Array): Uint8Array {
     const rest = Buffer.concat([unread, this.#rest]);
     this.#chunks.leave?.();

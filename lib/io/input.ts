@@ -15,6 +15,8 @@ export interface Input {
   read(target: Uint8Array, position: number): Promise<number>;
   /** May be called during a read. */
   close(): Promise<void>;
+  /** Ends a pending read early, where the source allows that. No read may follow. */
+  interrupt?(): void;
   /** Lets go of the source without closing it, and returns what it could not put back of `unread`. */
   leave(unread: Uint8Array): Uint8Array;
 }

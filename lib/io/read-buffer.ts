@@ -26,6 +26,8 @@ export function checkMaxLength(maxLength: number = DEFAULT_MAX_LENGTH): number {
 export class ReadBuffer {
   /** No more bytes will come. */
   isFinal = false;
+  /** Bytes, or the end, have come since the last attempt. */
+  hasNews = false;
   /** After a short attempt: how many unread bytes it needs at least, and what it would have thrown. */
   needed = 0;
   shortError: unknown;
@@ -99,6 +101,7 @@ export class ReadBuffer {
   commit(count: number): void {
     this.#end += count;
     this.isFinal = count === 0;
+    this.hasNews = true;
     this.#reader = this.#newReader(this.#reader.position, this.#reader.shortage);
   }
 
@@ -112,6 +115,7 @@ export class ReadBuffer {
   attempt<T>(read: (reader: BinaryReader) => T): T | typeof SHORT {
     const reader = this.#reader;
     const start = reader.position;
+    this.hasNews = false;
     try {
       return read(reader);
     } catch (error) {
@@ -128,8 +132,11 @@ export class ReadBuffer {
   }
 
   #explain(thrown: unknown, start: number): typeof SHORT {
+    const isTruncation = thrown instanceof LatchworkError && thrown.code === 'ERR_TRUNCATED';
+    // That of a nested message, say, which no more bytes would mend.
+    if (isTruncation && !this.isFinal && thrown !== this.#reader.shortError) throw thrown;
     const error = rebase(thrown, this.#origin);
-    if (!(error instanceof LatchworkError) || error.code !== 'ERR_TRUNCATED') throw error;
+    if (!isTruncation) throw error;
     this.shortError = error;
     this.needed = Math.max(this.length + 1, this.#reader.neededEnd - start);
     if (this.needed <= this.#maxLength + SLACK_BYTES) return SHORT;

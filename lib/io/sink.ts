@@ -85,7 +85,10 @@ function nodeSink(stream: Writable): Sink {
       await ended;
     },
     abort: () => void stream.destroy(),
-    leave: () => watching.abort(),
+    leave() {
+      // A failed stream has yet to emit its error, which must find a listener.
+      if (!stream.errored && !stream.destroyed) watching.abort();
+    },
   };
 }
 

@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+import { setTimeout as pause } from 'node:timers/promises';
 import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
 import { AsyncMutex } from '../async/locks/mutex.js';
 import type { Codec } from '../binary/codec.js';
@@ -109,9 +110,15 @@ export class StreamReader {
    */
   fill(options?: WaitOptions): Promise<boolean> {
     return this.inTurn(options, async (pull) => {
-      if (this.buffer.isFinal && this.buffered > 0) throw truncated('The value', this.position);
-      // What is left gets one more try, now that it is known to be all.
-      return (await pull()) || this.buffered > 0;
+      const { buffer } = this;
+      // A read that outlived its call may have brought something already.
+      if (!buffer.hasNews || this.buffered === 0) {
+        if (buffer.isFinal && this.buffered > 0) throw truncated('The value', this.position);
+        await pull();
+      }
+      buffer.hasNews = false;
+      // At the end, what is left gets one more try, now that it is known to be all.
+      return this.buffered > 0;
     });
   }
 
@@ -147,7 +154,8 @@ export class StreamReader {
 
   /**
    * Closes the source, and rejects pending and later calls with `ERR_DISPOSED`. With `leaveOpen`,
-   * unread bytes go back into a Node stream; it resolves with any that could not be put back.
+   * unread bytes go back into a Node stream; it resolves with any that could not be put back. To lose
+   * none, it then waits for a pending read of an iterator or a file handle.
    */
   close(): Promise<Uint8Array> {
     return this.#close(new LatchworkError('ERR_DISPOSED', 'The reader is closed'));
@@ -175,12 +183,30 @@ export class StreamReader {
   protected async parseInTurn<T>(read: (reader: BinaryReader) => T, pull: Pull): Promise<T> {
     const { buffer } = this;
     for (;;) {
+      const start = performance.now();
       const result = buffer.attempt(read);
       if (result !== SHORT) return result;
       if (buffer.isFinal) throw buffer.shortError;
-      const { needed } = buffer;
+      const costMs = performance.now() - start;
+      const { needed, length } = buffer;
       while ((await pull()) && buffer.length < needed);
+      if (length >= CHUNK_BYTES && costMs >= 1) await this.#gather(2 * length, costMs);
     }
+  }
+
+  /**
+   * Parsing a long value again after each chunk would take quadratic time. So this takes in up to
+   * `length` bytes first, but since they may never come, only while each gap is shorter than a parse.
+   */
+  async #gather(length: number, gapMs: number): Promise<void> {
+    const { buffer } = this;
+    while (buffer.length < length && !buffer.isFinal && !this.#closed && !this.#reading) {
+      const timer = new AbortController();
+      this.#reading = this.#readMore();
+      await Promise.race([this.#reading, pause(gapMs, undefined, timer)]);
+      timer.abort();
+    }
+    if (this.#closed) throw this.#lifetime.signal.reason;
   }
 
   /** @internal Runs `work` when all earlier calls have ended. */
@@ -225,7 +251,7 @@ export class StreamReader {
         .subarray(0, Math.max(this.#readBytes, buffer.length));
       const count = await this.#input.read(room, buffer.position + buffer.length);
       if (this.#input.canSeek && count === room.length) this.#readBytes = LONG_READ_BYTES;
-      if (this.#closed === undefined) buffer.commit(count);
+      buffer.commit(count);
       this.#reading = undefined;
     } catch (error) {
       this.#failure = { error };
@@ -246,12 +272,23 @@ export class StreamReader {
     if (this.#closed) return this.#closed;
     if (this.#signal) stopListening(this.#signal, this.#onAbort);
     this.#closed = this.#leavesOpen
-      ? Promise.resolve(new Uint8Array(this.#input.leave(this.buffer.unread)))
+      ? this.#leave()
       : this.#input.close().then(() => new Uint8Array(0));
     this.#turns.dispose(reason);
     this.#lifetime.abort(reason);
-    if (this.#reading) void this.#reading.then(() => this.buffer.release());
+    // An abort can come while the caller still uses a view, so then the memory is not pooled.
+    if (this.#signal?.aborted) return this.#closed;
+    if (this.#reading)
+      void Promise.allSettled([this.#reading, this.#closed]).then(() => this.buffer.release());
     else this.buffer.release();
     return this.#closed;
+  }
+
+  async #leave(): Promise<Uint8Array> {
+    if (this.#reading) {
+      this.#input.interrupt?.();
+      await this.#reading;
+    }
+    return new Uint8Array(this.#input.leave(this.buffer.unread));
   }
 }

@@ -99,7 +99,10 @@ export class StreamWriter {
     await this.#wait(this.#tail, options);
   }
 
-  /** Goes on at another offset of a file. Any other destination is `ERR_UNSUPPORTED`. */
+  /**
+   * Goes on at an offset from the start of a file that is not in append mode. Any other destination
+   * is `ERR_UNSUPPORTED`.
+   */
   async seek(position: number, options?: WaitOptions): Promise<void> {
     this.#checkUsable();
     checkCount('position', position);
@@ -121,7 +124,7 @@ export class StreamWriter {
         else await this.#sink.end();
         if (this.#signal) stopListening(this.#signal, this.#onAbort);
       });
-      this.#stop();
+      this.#stop().dispose();
       this.#closed = this.#tail;
     }
     await this.#wait(this.#closed ?? READY, options);
@@ -166,15 +169,18 @@ export class StreamWriter {
     await deadline.race(work).finally(() => deadline.end());
   }
 
-  #stop(): void {
+  #stop(): BinaryWriter {
+    const buffer = this.#buffer;
     this.#isUsable = false;
     this.#origin = this.position;
-    this.#buffer.dispose();
+    this.#buffer = new BinaryWriter();
+    return buffer;
   }
 
   #fail(reason: unknown): void {
     if (this.#health.signal.aborted) return;
     if (this.#signal) stopListening(this.#signal, this.#onAbort);
+    // The caller may still be filling what it reserved, so the buffer does not go back to the pool.
     this.#stop();
     this.#health.abort(reason);
     if (this.#leavesOpen) void this.#tail.then(() => this.#sink.leave());

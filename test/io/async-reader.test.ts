@@ -4,6 +4,7 @@ import { open } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as pause } from 'node:timers/promises';
 import fc from 'fast-check';
 import { BinaryReader, BinaryWriter } from 'latchwork/binary';
 import { AsyncBinaryReader, AsyncBinaryWriter } from 'latchwork/io';
@@ -288,4 +289,62 @@ test('damaged pieces end in a coded error', async () => {
   const pieces = (hex) => collect(new AsyncBinaryReader([fromHex(hex)]).readStringPieces());
   expect((await pieces('03 61 62')).at(-1)).toEqual({ code: 'ERR_TRUNCATED', offset: 0 });
   expect((await pieces('02 61 d1')).at(-1)).toEqual({ code: 'ERR_CORRUPT', offset: 0 });
+});
+
+test.each([
+  ['a Node stream', () => new PassThrough().end('hello')],
+  ['a web stream', () => new Blob(['hello']).stream()],
+  [
+    'a slow generator',
+    async function* () {
+      yield await pause(20, Buffer.from('he'));
+      yield Buffer.from('llo');
+    },
+  ],
+])('leaving %s during a read loses no byte', async (_name, create) => {
+  const source = create();
+  const reader = new AsyncBinaryReader(source, { leaveOpen: true });
+  const reading = reader.readUint8().catch((error) => error.code);
+  const returned = await reader.close();
+  expect(await reading).toBe('ERR_DISPOSED');
+  expect(String(Buffer.concat([returned, await buffer(source)]))).toBe('hello');
+});
+
+test('a nested message that is cut short is an error, not a wait', async () => {
+  const stream = new PassThrough();
+  stream.write(fromHex('02 01 02'));
+  const nested = { read: (r) => new BinaryReader(r.readFramedBytes()).readUint32() };
+  await expect(new AsyncBinaryReader(stream).read(nested)).rejects.toMatchObject({
+    code: 'ERR_TRUNCATED',
+  });
+});
+
+test('an optional field does not depend on the chunks', async () => {
+  const codec = { read: (r) => [r.readUint8(), r.tryRead((inner) => inner.readUint8())] };
+  expect(await new AsyncBinaryReader([fromHex('01'), fromHex('02')]).read(codec)).toEqual([1, 2]);
+  expect(await new AsyncBinaryReader([fromHex('01')]).read(codec)).toEqual([1, undefined]);
+});
+
+test('a long value is not parsed again for each chunk, nor does it wait for bytes beyond it', async () => {
+  const stream = new Readable({ objectMode: true, read() {} });
+  for (const chunk of inChunksOf(16_384, new Uint8Array(3 << 20))) stream.push(chunk);
+  let runs = 0;
+  const read = (r) => {
+    runs++;
+    for (const end = performance.now() + 2; performance.now() < end; );
+    for (let count = 0; count < 3 << 18; count++) r.readUint32();
+    return 'whole';
+  };
+  expect(await new AsyncBinaryReader(stream).read({ read })).toBe('whole');
+  expect(runs).toBeLessThan(20);
+});
+
+test('fill gives what arrived after it had timed out', async () => {
+  const stream = new PassThrough();
+  const reader = new AsyncBinaryReader(stream);
+  await expect(reader.fill({ timeout: 1 })).rejects.toMatchObject({ code: 'ERR_TIMEOUT' });
+  stream.write('abcd');
+  await expect.poll(() => reader.buffered).toBe(4);
+  expect(await reader.fill()).toBe(true);
+  await expect(reader.fill({ timeout: 1 })).rejects.toMatchObject({ code: 'ERR_TIMEOUT' });
 });

@@ -109,3 +109,24 @@ test.each(['abort', 'destroy'])('%s ends a flush that is stuck', async (how) => 
   await expect(flushing).rejects.toThrow('enough');
   expect(stuck.destroyed).toBe(true);
 });
+
+test("filling a reservation after an abort cannot reach another writer's bytes", async () => {
+  const controller = new AbortController();
+  const reserved = new AsyncBinaryWriter([], { signal: controller.signal }).reserve(100);
+  controller.abort();
+  const chunks = [];
+  const other = new AsyncBinaryWriter(chunks);
+  await other.writeUint8(1);
+  reserved.fill(2);
+  await other.close();
+  expect(chunks.map(toHex)).toEqual(['01']);
+});
+
+test('the error of a stream that is left open is not also uncaught', async () => {
+  const stream = createWriteStream(fileWith(''), { flags: 'r' });
+  const closed = new Promise((resolve) => stream.on('close', resolve));
+  const writer = new AsyncBinaryWriter(stream, { leaveOpen: true });
+  await writer.writeUint8(1);
+  await expect(writer.close()).rejects.toMatchObject({ code: 'EBADF' });
+  await closed;
+});

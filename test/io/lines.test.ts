@@ -191,3 +191,21 @@ test('calls of next that overlap keep their order, and an abort cuts a batch sho
   await expect(lines.next()).rejects.toBe('enough');
   expect((await lines.next()).done).toBe(true);
 });
+
+test('return closes the source before the first line, and during a wait', async () => {
+  for (const read of [readLines, readLinesReversed]) {
+    const handle = await open(fileWith('a\n'));
+    await read(handle).return();
+    expect(handle.fd).toBe(-1);
+  }
+  const idle = new PassThrough();
+  const lines = readLines(idle);
+  const waiting = lines.next();
+  await lines.return();
+  expect([idle.destroyed, (await waiting).done]).toEqual([true, true]);
+});
+
+test('half a surrogate pair at the end is replaced, and a stateful encoding is refused', async () => {
+  expect(await collect(readLines(['a\ud800']))).toEqual(['a\ufffd']);
+  expect(() => readLines([], { encoding: 'iso-2022-jp' })).toThrow(RangeError);
+});

@@ -1,12 +1,21 @@
+import type { Input } from '../input.js';
+
 /** Hands out batches of lines one by one, at a third of the cost of yielding each from a generator. */
 export class LineIterator implements AsyncIterableIterator<string> {
   readonly #batches: AsyncGenerator<string[], void>;
   readonly #signal: AbortSignal | undefined;
+  readonly #input: Input;
+  #hasReturned = false;
   #lines: string[] = [];
   #index = 0;
   #fetching: Promise<unknown> | undefined;
 
-  constructor(batches: AsyncGenerator<string[], void>, signal: AbortSignal | undefined) {
+  constructor(
+    input: Input,
+    batches: AsyncGenerator<string[], void>,
+    signal: AbortSignal | undefined,
+  ) {
+    this.#input = input;
     this.#batches = batches;
     this.#signal = signal;
   }
@@ -29,8 +38,13 @@ export class LineIterator implements AsyncIterableIterator<string> {
   }
 
   async return(): Promise<IteratorResult<string>> {
-    await this.#batches.return();
+    this.#hasReturned = true;
     this.#lines = [];
+    // A generator does not clean up before it has started, nor while it waits.
+    const ended = this.#batches.return();
+    if (this.#fetching) ended.catch(() => {});
+    else await ended;
+    await this.#input.close();
     return { done: true, value: undefined };
   }
 
@@ -40,8 +54,11 @@ export class LineIterator implements AsyncIterableIterator<string> {
     this.#lines = [];
     const batch = await (isAborted
       ? this.#batches.throw(this.#signal?.reason)
-      : this.#batches.next());
-    if (batch.done) return batch;
+      : this.#batches.next()
+    ).catch((error) => {
+      if (!this.#hasReturned) throw error;
+    });
+    if (!batch || batch.done || this.#hasReturned) return { done: true, value: undefined };
     this.#lines = batch.value;
     this.#index = 1;
     return { done: false, value: batch.value[0] };

@@ -31,6 +31,9 @@ export interface LineSettings {
 
 function canonicalEncoding(label: string): string {
   checkString('options.encoding', label);
+  // Its state runs on from line to line, so a line cannot be decoded by itself.
+  if (/iso-?2022-?jp/i.test(label))
+    throw outOfRange('options.encoding', 'a stateless encoding', label);
   try {
     // Buffer's spellings too.
     return new TextDecoder(label.replace(/^utf16/i, 'utf-16')).encoding;

@@ -6,8 +6,8 @@ const LF = 0x0a;
 const CR = 0x0d;
 
 /**
- * Finds line ends among bytes, and decodes runs of whole lines. In every encoding that TextDecoder
- * has, CR and LF are never part of another character, so a run needs no state from its neighbours,
+ * Finds line ends among bytes, and decodes runs of whole lines. In every encoding that is
+ * accepted, CR and LF are never part of another character, so a run needs no state from its neighbours,
  * and the same code serves both directions. All bytes given to it begin at a code unit.
  */
 export class LineSplitter {

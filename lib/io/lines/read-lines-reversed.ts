@@ -13,13 +13,10 @@ const FIRST_BLOCK_BYTES = 4096;
 const USUAL_BLOCK_BYTES = 128 * 1024;
 
 async function* readBatches(
-  file: string | URL | FileHandle,
+  input: FileInput,
   settings: LineSettings,
 ): AsyncGenerator<string[], void> {
-  if (!isPath(file) && !isFileHandle(file))
-    throw wrongType('file', 'a path or a file handle', file);
   const { signal } = settings;
-  const input = new FileInput(file);
   try {
     signal?.throwIfAborted();
     await input.open();
@@ -72,5 +69,8 @@ export function readLinesReversed(
   options: LineOptions = {},
 ): AsyncIterableIterator<string> {
   const settings = checkLineOptions(options);
-  return new LineIterator(readBatches(file, settings), settings.signal);
+  if (!isPath(file) && !isFileHandle(file))
+    throw wrongType('file', 'a path or a file handle', file);
+  const input = new FileInput(file);
+  return new LineIterator(input, readBatches(input, settings), settings.signal);
 }

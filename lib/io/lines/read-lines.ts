@@ -1,6 +1,6 @@
 import { unlessAborted } from '../../async/unless-aborted.js';
 import { chunkBytes } from '../chunk-input.js';
-import type { InputSource } from '../input.js';
+import type { Input, InputSource } from '../input.js';
 import { openInput } from '../open-input.js';
 import { ReadBuffer } from '../read-buffer.js';
 import { LineIterator } from './line-iterator.js';
@@ -20,24 +20,24 @@ function isEnoughToDetect(head: Uint8Array): boolean {
 /** Text that a stream has already decoded passes through UTF-8, keeping surrogate pairs whole. */
 class TextChunks {
   hasSeenText = false;
-  #highSurrogate = '';
+  /** A high surrogate that waits for its partner. */
+  rest = '';
 
   readonly toBytes = (chunk: unknown): Uint8Array => {
     if (typeof chunk !== 'string') return chunkBytes(chunk);
     this.hasSeenText = true;
-    const text = this.#highSurrogate + chunk;
-    this.#highSurrogate = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : '';
-    return Buffer.from(this.#highSurrogate ? text.slice(0, -1) : text);
+    const text = this.rest + chunk;
+    this.rest = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : '';
+    return Buffer.from(this.rest ? text.slice(0, -1) : text);
   };
 }
 
 async function* readBatches(
-  source: InputSource | AsyncIterable<string> | Iterable<string>,
+  input: Input,
+  text: TextChunks,
   settings: LineSettings,
 ): AsyncGenerator<string[], void> {
   const { signal } = settings;
-  const text = new TextChunks();
-  const input = openInput(source, text.toBytes);
   const buffer = new ReadBuffer('little', 0);
   let isReading = false;
   const pull = async (): Promise<void> => {
@@ -46,6 +46,10 @@ async function* readBatches(
       await unlessAborted(() => input.read(buffer.room(), buffer.position + buffer.length), signal),
     );
     isReading = false;
+    if (buffer.isFinal && text.rest !== '') {
+      buffer.append(Buffer.from(text.rest));
+      buffer.commit(0);
+    }
   };
 
   try {
@@ -94,5 +98,7 @@ export function readLines(
   options: LineOptions = {},
 ): AsyncIterableIterator<string> {
   const settings = checkLineOptions(options);
-  return new LineIterator(readBatches(source, settings), settings.signal);
+  const text = new TextChunks();
+  const input = openInput(source, text.toBytes);
+  return new LineIterator(input, readBatches(input, text, settings), settings.signal);
 }
