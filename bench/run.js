@@ -11,6 +11,7 @@ const AREAS = [
   'messaging',
   'async',
   'io',
+  'lease',
   'sizes',
   'crossover',
 ];

@@ -1,8 +1,14 @@
+import { setTimeout as pause } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { LatchworkError, messageOf } from '../core/errors.js';
-import { DistributedLock, type LeaseGuard } from '../lease/index.js';
+import {
+  DistributedLock,
+  type LeaseGuard,
+  type LeaseStore,
+  type StoredValue,
+} from '../lease/index.js';
 import { openStore } from './store-url.js';
-import { exitCodeOf, SupervisedCommand } from './supervised-command.js';
+import { cannotRun, exitCodeOf, SupervisedCommand } from './supervised-command.js';
 import { UsageError } from './usage-error.js';
 
 const FORWARDED: NodeJS.Signals[] = [
@@ -18,11 +24,13 @@ const EXIT_NOT_ACQUIRED = 75;
 const EXIT_LEASE_LOST = 76;
 /** A wait this long is worth a word, since it may be for a store that is down. */
 const NOTICE_MS = 5000;
+/** The most that a command gets between SIGTERM and SIGKILL. */
+const STOP_GRACE_MS = 1000;
 
 function milliseconds(name: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
-  if (/^\d+$/.test(text)) return Number(text);
-  throw new UsageError(`--${name} takes a number of milliseconds`);
+  if (/^\d{1,9}$/.test(text)) return Number(text);
+  throw new UsageError(`--${name} takes a number of milliseconds, of up to 9 digits`);
 }
 
 function parse(words: string[]): {
@@ -66,12 +74,7 @@ function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof LatchworkError && codes.includes(error.code);
 }
 
-async function acquire(
-  lock: DistributedLock,
-  timeout: number | undefined,
-  signal: AbortSignal,
-): Promise<LeaseGuard> {
-  if (timeout !== undefined) return lock.acquire({ timeout, signal });
+function acquirePatiently(lock: DistributedLock, signal: AbortSignal): Promise<LeaseGuard> {
   return lock.acquire({ timeout: NOTICE_MS, signal }).catch((error) => {
     if (!hasCode(error, 'ERR_TIMEOUT')) throw error;
     complain(`${error.message}. Still waiting.`);
@@ -79,10 +82,56 @@ async function acquire(
   });
 }
 
+/**
+ * Gives up only on a holder that has shown itself alive. Otherwise a dead one would shut out for ever
+ * all callers that each wait for less than its time to live.
+ */
+async function acquireWithin(
+  lock: DistributedLock,
+  store: LeaseStore,
+  name: string,
+  timeout: number,
+  signal: AbortSignal,
+): Promise<LeaseGuard> {
+  const look = (): Promise<StoredValue | undefined> =>
+    store.get(name, { signal: AbortSignal.timeout(NOTICE_MS) }).catch(() => undefined);
+  const firstLook = look();
+  for (let waitMs = timeout; ; waitMs = 250) {
+    try {
+      return await lock.acquire({ timeout: waitMs, signal });
+    } catch (error) {
+      const first = hasCode(error, 'ERR_TIMEOUT') ? await firstLook : undefined;
+      if (!first || first.ageMs !== undefined || (await look())?.version !== first.version)
+        throw error;
+    }
+  }
+}
+
+/** Resolves when the lease is lost, or so nearly that the command must stop now to be in time. */
+async function nearEnd(guard: LeaseGuard): Promise<undefined> {
+  const marginMs = Math.min(STOP_GRACE_MS, guard.remainingMs / 5);
+  while (guard.remainingMs > marginMs)
+    await pause(Math.min(50, guard.remainingMs - marginMs), undefined, { ref: false });
+}
+
+function open(
+  url: string | undefined,
+  name: string,
+  ttl: number | undefined,
+): [LeaseStore, DistributedLock] {
+  try {
+    const store = openStore(url);
+    return [store, new DistributedLock(store, name, { ttl })];
+  } catch (error) {
+    if (![RangeError, TypeError, URIError].some((Type) => error instanceof Type)) throw error;
+    throw new UsageError(messageOf(error).replace('options.', '--'));
+  }
+}
+
 /** Runs a command under a lock, and returns the exit code. */
 export async function lock(words: string[]): Promise<number> {
-  const { name, store, ttl, timeout, command } = parse(words);
-  const distributed = new DistributedLock(openStore(store), name, { ttl });
+  const { name, store: url, ttl, timeout, command } = parse(words);
+  const [store, distributed] = open(url, name, ttl);
   const interruption = new AbortController();
   let running: SupervisedCommand | undefined;
   for (const signal of FORWARDED)
@@ -90,7 +139,9 @@ export async function lock(words: string[]): Promise<number> {
 
   let guard: LeaseGuard;
   try {
-    guard = await acquire(distributed, timeout, interruption.signal);
+    guard = await (timeout === undefined
+      ? acquirePatiently(distributed, interruption.signal)
+      : acquireWithin(distributed, store, name, timeout, interruption.signal));
   } catch (error) {
     if (interruption.signal.aborted) return exitCodeOf(interruption.signal.reason);
     if (!hasCode(error, 'ERR_TIMEOUT', 'ERR_UNAVAILABLE')) throw error;
@@ -100,19 +151,18 @@ export async function lock(words: string[]): Promise<number> {
 
   let exitCode: number | undefined;
   try {
-    const lost = new Promise<undefined>((resolve) =>
-      guard.signal.addEventListener('abort', () => resolve(undefined)),
-    );
     running = new SupervisedCommand(command, {
       ...process.env,
       LATCHWORK_FENCING_TOKEN: String(guard.fencingToken),
     });
-    exitCode = await Promise.race([running.exitCode, lost]);
-    if (exitCode === undefined) await running.stop();
+    exitCode = await Promise.race([running.exitCode, nearEnd(guard)]);
+    if (exitCode === undefined) await running.stop(guard.remainingMs || STOP_GRACE_MS);
+  } catch (error) {
+    return cannotRun(command[0], error as Error);
   } finally {
     await guard.release();
   }
   if (exitCode !== undefined && !guard.signal.aborted) return exitCode;
-  complain(guard.signal.reason);
+  complain(guard.signal.reason ?? `The lease ${JSON.stringify(name)} was not renewed in time`);
   return EXIT_LEASE_LOST;
 }

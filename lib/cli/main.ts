@@ -20,8 +20,8 @@ const COMMANDS = new Map<string, (words: string[]) => Promise<number>>([
   ['lock', async (words) => (await import('./lock.js')).lock(words)],
 ]);
 
-/** What a command has left running, such as a request to a dead store, gets this long to end. */
-const EXIT_GRACE_MS = 300;
+/** What a command has left running, such as taking back a late write, gets this long to end. */
+const EXIT_GRACE_MS = 5000;
 
 async function main(words: string[]): Promise<number> {
   const own = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;

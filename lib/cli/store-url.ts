@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { requirePeer } from '../core/peer.js';
 import {
   EtcdLeaseStore,
@@ -40,6 +40,7 @@ function postgresStore(url: string): LeaseStore {
   const pool = new Pool({
     connectionString: url,
     max: 4,
+    allowExitOnIdle: true,
     connectionTimeoutMillis: 5000,
     query_timeout: 5000,
   });
@@ -55,6 +56,11 @@ export function openStore(url: string | undefined): LeaseStore {
     );
   }
   const scheme = /^([a-z][\w+.-]+):\/\//i.exec(url)?.[1];
+  // A mistyped URL that passed for a folder would give each machine a lock of its own.
+  if (scheme === undefined && /^[^/]*:/.test(url) && !isAbsolute(url))
+    throw new UsageError(
+      'The store is not a URL. For a folder with a colon in its name, begin with ./',
+    );
   if (scheme === undefined) return new FileLeaseStore(url);
   if (scheme === 'file') return new FileLeaseStore(new URL(url));
   if (scheme === 'etcd' || scheme === 'etcds') return etcdStore(url);

@@ -2,11 +2,17 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import { setTimeout as pause } from 'node:timers/promises';
 
-/** How long a command that must stop gets between SIGTERM and SIGKILL. */
-const STOP_GRACE_MS = 1000;
+/** How long the rest of a group gets, once a signal has ended the command. */
+const STRAGGLER_GRACE_MS = 10_000;
 
 export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
+}
+
+/** Reports the failure, and returns a shell's code for it. */
+export function cannotRun(file: string, { code }: NodeJS.ErrnoException): number {
+  process.stderr.write(`latchwork: ${file} cannot be run (${code})\n`);
+  return code === 'ENOENT' ? 127 : 126;
 }
 
 /** A command that can be signalled and stopped together with the processes that it starts. */
@@ -17,30 +23,36 @@ export class SupervisedCommand {
   /** A group of its own would cost the command its terminal. */
   readonly #hasGroup = process.platform !== 'win32' && !process.stdin.isTTY;
 
+  #isEnding = false;
+
   constructor([file, ...args]: string[], env: NodeJS.ProcessEnv) {
     const child = spawn(file, args, { env, stdio: 'inherit', detached: this.#hasGroup });
     this.#child = child;
-    this.exitCode = new Promise((resolve) => {
+    this.exitCode = new Promise<number>((resolve) => {
       child.on('exit', (code, signal) => resolve(code ?? exitCodeOf(signal as NodeJS.Signals)));
-      child.on('error', (error: NodeJS.ErrnoException) => {
-        process.stderr.write(`latchwork: ${file} cannot be run (${error.code})\n`);
-        resolve(error.code === 'ENOENT' ? 127 : 126);
-      });
-    });
+      child.on('error', (error) => resolve(cannotRun(file, error)));
+    }).finally(() => this.#isEnding && this.#killAfter(STRAGGLER_GRACE_MS));
+    // Ctrl-Z would stop the renewals, and not a command in another group.
+    if (this.#hasGroup) process.on('SIGTSTP', () => {});
     if (child.pid !== undefined && process.platform !== 'win32') this.#startWatchdog();
   }
 
   /** Passes on a signal that this process got, unless the terminal has sent it to both. */
   forward(signal: NodeJS.Signals): void {
+    this.#isEnding ||= !signal.startsWith('SIGUSR');
     if (this.#hasGroup || (signal !== 'SIGINT' && signal !== 'SIGQUIT')) this.#send(signal);
   }
 
-  async stop(): Promise<void> {
+  async stop(graceMs: number): Promise<void> {
     this.#send('SIGTERM');
-    for (let waitedMs = 0; waitedMs < STOP_GRACE_MS && this.#send(0); waitedMs += 10)
-      await pause(10);
-    this.#send('SIGKILL');
+    await this.#killAfter(graceMs);
     await this.exitCode;
+  }
+
+  async #killAfter(ms: number): Promise<void> {
+    for (const end = performance.now() + ms; performance.now() < end; await pause(10))
+      if (!this.#send(0)) return;
+    this.#send('SIGKILL');
   }
 
   get #target(): number {

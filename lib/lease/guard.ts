@@ -26,7 +26,7 @@ export class LeaseGuard {
 
   /** @internal */
   constructor(provider: LeaseProvider, lease: Lease, clock: Clock) {
-    this.fencingToken = BigInt(lease.holder.since ?? lease.version);
+    this.fencingToken = lease.version;
     this.#provider = provider;
     this.#clock = clock;
     this.#lease = lease;
@@ -70,13 +70,14 @@ export class LeaseGuard {
     if (!this.isValid) return;
     const timeout = Math.min(MAX_RELEASE_MS, Math.ceil(this.#lease.remainingMs) || 1);
     this.#end();
-    const wasOwn = await this.#provider.release(this.#lease, { timeout }).catch(() => undefined);
-    if (wasOwn === false) this.#lost.abort(this.#lostError('was taken away'));
+    const ending = await this.#provider.end(this.#lease, { timeout }).catch(() => undefined);
+    if (ending === 'revoked') this.#lost.abort(this.#lostError('was taken away'));
     this.onOver?.();
   }
 
   #schedule(): void {
-    const { holder, remainingMs } = this.#lease;
+    const { holder, remainingMs, tenure } = this.#lease;
+    const spanMs = holder.ttl * (1 - tenure.register.settings.maxDrift);
     this.#cancelExpiry();
     const expire = (): void => {
       // A timer can fire early.
@@ -84,7 +85,7 @@ export class LeaseGuard {
         this.#cancelExpiry = this.#clock.setTimer(expire, this.#lease.remainingMs, true);
     };
     this.#cancelExpiry = this.#clock.setTimer(expire, remainingMs, true);
-    this.#renewIn(Math.max(holder.ttl / 20, remainingMs - (2 * holder.ttl) / 3));
+    this.#renewIn(Math.max(holder.ttl / 20, remainingMs - (2 * spanMs) / 3));
   }
 
   #renewIn(ms: number): void {

@@ -1,10 +1,10 @@
-export type { MetadataUpdate } from './bid.js';
 export { checkLeaseStore } from './check-store.js';
 export type { Clock } from './clock.js';
 export { DistributedLock } from './distributed-lock.js';
 export type { LeaseGuard } from './guard.js';
 export { type Leader, LeaderElection } from './leader-election.js';
 export type { Lease } from './lease.js';
+export type { MetadataUpdate } from './metadata.js';
 export type { LeaseOptions } from './options.js';
 export {
   type AcquireOptions,

@@ -1,5 +1,11 @@
-import type { Clock } from './clock.js';
-import type { Holder } from './record.js';
+import type { Holder, Legacy } from './record.js';
+import type { Register } from './register.js';
+
+/** What a grant and its renewals share. */
+export interface Tenure {
+  readonly register: Register<unknown>;
+  isReleased: boolean;
+}
 
 /** A lease as it was granted or renewed. A renewal gives a new one. */
 export class Lease<Metadata = unknown> {
@@ -8,30 +14,35 @@ export class Lease<Metadata = unknown> {
   readonly metadata: Metadata | undefined;
   /** @internal */
   readonly holder: Holder;
-  readonly #clock: Clock;
+  /** @internal */
+  readonly legacy: Legacy<Metadata>;
+  /** @internal */
+  readonly tenure: Tenure;
   readonly #deadline: number;
 
-  /** @internal */
+  /** @internal `sentAt` is from before the request: nobody can have seen the write earlier. */
   constructor(
+    tenure: Tenure,
     version: bigint,
     holder: Holder,
-    metadata: Metadata | undefined,
-    clock: Clock,
-    deadline: number,
+    legacy: Legacy<Metadata>,
+    sentAt: number,
   ) {
     this.version = version;
-    this.metadata = metadata;
+    this.metadata = structuredClone(legacy.metadata);
     this.holder = { ...holder, since: holder.since ?? String(version) };
-    this.#clock = clock;
-    this.#deadline = deadline;
+    this.legacy = legacy;
+    this.tenure = tenure;
+    this.#deadline = sentAt + holder.ttl * (1 - tenure.register.settings.maxDrift);
   }
 
   /** Counted from before the request was sent, and shortened by the bound on clock drift. */
   get remainingMs(): number {
-    return Math.max(0, this.#deadline - this.#clock.now());
+    const { isReleased, register } = this.tenure;
+    return isReleased ? 0 : Math.max(0, this.#deadline - register.settings.clock.now());
   }
 
-  /** Reads the clock, so it is right after a pause too. It does not know of a release. */
+  /** Reads the clock, so it is right after a pause too. It does not know of a forced release. */
   get isValid(): boolean {
     return this.remainingMs > 0;
   }

@@ -1,11 +1,12 @@
 import { checkBoolean, wrongType } from '../core/arguments.js';
 import { LatchworkError, messageOf } from '../core/errors.js';
 import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
-import { applyUpdate, Bid, leaseFrom, type MetadataUpdate, releaseHolder } from './bid.js';
+import { Bid } from './bid.js';
 import { LeaseGuard } from './guard.js';
+import { type Ending, releaseHolder, renewHolder } from './holding.js';
 import { Lease } from './lease.js';
+import type { MetadataUpdate } from './metadata.js';
 import { checkLeaseOptions, type LeaseOptions, type LeaseSettings } from './options.js';
-import { encodeRecord } from './record.js';
 import { type Reading, Register } from './register.js';
 import { withinLimits } from './scope.js';
 import { isUnavailable, type LeaseStore } from './store.js';
@@ -31,7 +32,7 @@ export interface LeaseState<Metadata> {
 function stateOf<Metadata>({
   version,
   holder,
-  metadata,
+  legacy: { metadata },
   busyMs,
 }: Reading<Metadata>): LeaseState<Metadata> {
   const live =
@@ -39,10 +40,6 @@ function stateOf<Metadata>({
       ? { owner: holder.owner, fencingToken: BigInt(holder.since ?? version) }
       : undefined;
   return { version, holder: live, metadata };
-}
-
-function checkLease(lease: unknown): void {
-  if (!(lease instanceof Lease)) throw wrongType('lease', 'a Lease', lease);
 }
 
 /**
@@ -113,7 +110,9 @@ export class LeaseProvider<Metadata = unknown> {
     const lease = await this.#bid(options, (bid) => {
       obstacle = () => {
         if (cause !== undefined) return `. ${messageOf(cause)}`;
-        return bid.reading?.holder ? `, which is held by ${bid.reading.holder.owner}` : '';
+        return bid.reading?.holder
+          ? `, which is held by ${bid.reading.holder.owner}`
+          : '. The store has not answered';
       };
       const keepTrying = async (signal: AbortSignal): Promise<Lease<Metadata> | undefined> => {
         for (let round = 0; ; round++) {
@@ -140,32 +139,11 @@ export class LeaseProvider<Metadata = unknown> {
     lease: Lease<Metadata>,
     options?: RenewOptions<Metadata>,
   ): Promise<Lease<Metadata> | undefined> {
-    checkLease(lease);
+    this.#checkOwn(lease);
     const reacquires = checkBoolean('options.reacquire', options?.reacquire ?? false);
-    const renewed = await this.#limited(options, async (signal) => {
-      const { holder } = lease;
-      for (
-        let known: Pick<Reading<Metadata>, 'version' | 'metadata'> = lease;
-        reacquires || lease.isValid;
-      ) {
-        const metadata = applyUpdate(options?.metadata, known.metadata);
-        const sentAt = this.#settings.clock.now();
-        const version = await this.#register.write(
-          known.version,
-          encodeRecord({ holder, metadata }),
-          signal,
-        );
-        if (version !== undefined) {
-          const next = leaseFrom(version, holder, metadata, sentAt, this.#settings);
-          return next.isValid ? next : undefined;
-        }
-        // The version may have been moved by an earlier renewal whose answer was lost.
-        const reading = await this.#register.read(signal);
-        if (reading.holder?.id !== holder.id) break;
-        known = reading;
-      }
-      return undefined;
-    });
+    const renewed = await this.#limited(options, (signal) =>
+      renewHolder(this.#register, lease, options?.metadata, reacquires, signal),
+    );
     return renewed === undefined && reacquires ? this.tryAcquire(options) : renewed;
   }
 
@@ -181,10 +159,16 @@ export class LeaseProvider<Metadata = unknown> {
 
   /** False if the lease was no longer this holder's. A new holder is never disturbed. */
   async release(lease: Lease<Metadata>, options?: WaitOptions): Promise<boolean> {
-    checkLease(lease);
-    return this.#limited(options, (signal) =>
-      releaseHolder(this.#register, lease.holder.id, lease, signal),
-    );
+    return (await this.end(lease, options)) === 'released';
+  }
+
+  /** @internal */
+  end(lease: Lease<Metadata>, options: WaitOptions | undefined): Promise<Ending> {
+    this.#checkOwn(lease);
+    return this.#limited(options, (signal) => {
+      lease.tenure.isReleased = true;
+      return releaseHolder(this.#register, lease.holder.id, lease, signal);
+    });
   }
 
   /**
@@ -196,22 +180,31 @@ export class LeaseProvider<Metadata = unknown> {
       const reading = await this.#register.read(signal);
       return (
         reading.holder !== undefined &&
-        releaseHolder(this.#register, reading.holder.id, reading, signal)
+        (await releaseHolder(this.#register, reading.holder.id, reading, signal, true)) !== 'gone'
       );
     });
   }
 
   /** Renews `lease` in the background until the guard is released. Do not also renew it yourself. */
   hold(lease: Lease<Metadata>): LeaseGuard {
-    checkLease(lease);
+    this.#checkOwn(lease);
     return new LeaseGuard(this as LeaseProvider, lease, this.#settings.clock);
+  }
+
+  #checkOwn(lease: unknown): void {
+    if (!(lease instanceof Lease)) throw wrongType('lease', 'a Lease', lease);
+    const { store, name } = lease.tenure.register;
+    if (store !== this.#register.store || name !== this.name)
+      throw new RangeError(
+        `lease must be from this store object, and for ${JSON.stringify(this.name)}`,
+      );
   }
 
   async #bid(
     options: AcquireOptions<Metadata> | undefined,
     use: (bid: Bid<Metadata>) => Promise<Lease<Metadata> | undefined>,
   ): Promise<Lease<Metadata> | undefined> {
-    const bid = new Bid(this.#register, this.#settings, options?.metadata);
+    const bid = new Bid(this.#register, options?.metadata);
     let lease: Lease<Metadata> | undefined;
     try {
       lease = await use(bid);

@@ -1,4 +1,3 @@
-import { outOfRange, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 
 export interface Holder {
@@ -10,29 +9,26 @@ export interface Holder {
   readonly ttl: number;
   /** The version at which it acquired, in digits. Absent in that version itself. */
   readonly since?: string | undefined;
+  /** Random for each renewal that changes the metadata, so that it is not applied twice. */
+  readonly update?: string | undefined;
+}
+
+/** What each holder hands on to the next. */
+export interface Legacy<Metadata> {
+  readonly metadata?: Metadata | undefined;
+  /** The id of the last holder that was released by force. */
+  readonly revoked?: string | undefined;
 }
 
 /** What a store holds for a lease, as JSON. A release keeps the record, and so the version. */
-export interface LeaseRecord<Metadata> {
+interface LeaseRecord<Metadata> extends Legacy<Metadata> {
   readonly holder?: Holder | undefined;
-  readonly metadata?: Metadata | undefined;
 }
 
 const FORMAT = 1;
-const MAX_RECORD_BYTES = 64 * 1024;
 
-export function encodeRecord({ holder, metadata }: LeaseRecord<unknown>): string {
-  let text: string;
-  try {
-    text = JSON.stringify({ format: FORMAT, holder, metadata });
-  } catch {
-    throw wrongType('metadata', 'something that JSON can hold', metadata);
-  }
-  // Measured without the holder, so that a record which was written can always be renewed.
-  const bytes = Buffer.byteLength(JSON.stringify(metadata) ?? '');
-  if (bytes > MAX_RECORD_BYTES)
-    throw outOfRange("metadata's size as JSON", `at most ${MAX_RECORD_BYTES} bytes`, bytes);
-  return text;
+export function encodeRecord(holder: Holder | undefined, legacy: Legacy<unknown>): string {
+  return JSON.stringify({ format: FORMAT, holder, ...legacy });
 }
 
 function isHolder(holder: Partial<Holder> | null): boolean {

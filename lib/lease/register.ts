@@ -1,13 +1,15 @@
-import { checkFunction } from '../core/arguments.js';
+import { checkFunction, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import type { Clock } from './clock.js';
 import type { LeaseSettings } from './options.js';
-import { decodeRecord, type LeaseRecord } from './record.js';
+import { decodeRecord, type Holder, type Legacy } from './record.js';
 import { pause, withinLimits } from './scope.js';
 import { Sightings } from './sightings.js';
 import { checkLeaseName, type LeaseStore, unavailable } from './store.js';
 
-export interface Reading<Metadata> extends LeaseRecord<Metadata> {
+export interface Reading<Metadata> {
+  readonly holder?: Holder;
+  readonly legacy: Legacy<Metadata>;
   readonly version: bigint;
   /** How much longer the holder may believe in its lease. 0 if there is none, or it has expired. */
   readonly busyMs: number;
@@ -16,20 +18,25 @@ export interface Reading<Metadata> extends LeaseRecord<Metadata> {
 const REQUEST_TIMEOUT_MS = 5000;
 const MIN_POLL_MS = 10;
 const MAX_POLL_MS = 500;
+/** A watch on a server that has gone silent looks like one on a lease that has not changed. */
+const MAX_WATCH_MS = 2000;
 
 /** One name in one store: bounded calls, coded errors, and the judgement of expiry. */
 export class Register<Metadata> {
   readonly name: string;
-  readonly #store: LeaseStore;
+  readonly store: LeaseStore;
+  readonly settings: LeaseSettings;
   readonly #clock: Clock;
   readonly #ttl: number;
   readonly #sightings: Sightings;
 
-  constructor(store: LeaseStore, name: string, { clock, ttl }: LeaseSettings) {
+  constructor(store: LeaseStore, name: string, settings: LeaseSettings) {
+    const { clock, ttl } = settings;
     checkFunction('store.get', store?.get);
     checkFunction('store.compareAndSet', store.compareAndSet);
     this.name = checkLeaseName(name);
-    this.#store = store;
+    this.store = store;
+    this.settings = settings;
     this.#clock = clock;
     this.#ttl = ttl;
     this.#sightings = Sightings.of(store, clock);
@@ -37,25 +44,29 @@ export class Register<Metadata> {
 
   async read(signal: AbortSignal | undefined): Promise<Reading<Metadata>> {
     const stored = await this.#call(signal, (inner) =>
-      this.#store.get(this.name, { signal: inner }),
+      this.store.get(this.name, { signal: inner }),
     );
-    if (stored === undefined) return { version: 0n, busyMs: 0 };
+    if (stored === undefined) return { version: 0n, legacy: {}, busyMs: 0 };
     const { version, value, ageMs = 0 } = stored;
-    const { holder, metadata } = decodeRecord<Metadata>(this.name, value);
-    if (holder === undefined) return { version, metadata, busyMs: 0 };
+    const { holder, metadata, revoked } = decodeRecord<Metadata>(this.name, value);
+    const legacy = { metadata, revoked };
+    if (holder === undefined) return { version, legacy, busyMs: 0 };
     const age = Math.max(ageMs, this.#sightings.ageOf(this.name, version, this.#clock.now()));
-    return { version, holder, metadata, busyMs: Math.max(0, holder.ttl - age) };
+    return { version, holder, legacy, busyMs: Math.max(0, holder.ttl - age) };
   }
 
   /** After a rejection, the write may have happened, or may still. */
-  write(
+  async write(
     expected: bigint,
     value: string,
     signal: AbortSignal | undefined,
   ): Promise<bigint | undefined> {
-    return this.#call(signal, (inner) =>
-      this.#store.compareAndSet(this.name, expected, value, { signal: inner }),
+    const version = await this.#call(signal, (inner) =>
+      this.store.compareAndSet(this.name, expected, value, { signal: inner }),
     );
+    if (version === undefined || (typeof version === 'bigint' && version > expected))
+      return version;
+    throw wrongType('The result of store.compareAndSet', 'a higher bigint or undefined', version);
   }
 
   /** Waits until it is worth reading again. `round` counts the waits so far. */
@@ -64,11 +75,11 @@ export class Register<Metadata> {
     round: number,
     signal: AbortSignal | undefined,
   ): Promise<void> {
-    const limitMs = Math.min(busyMs || this.#ttl, this.#ttl);
+    const limitMs = Math.min(busyMs || Infinity, this.#ttl, MAX_WATCH_MS);
     const watch = async (inner: AbortSignal): Promise<void> => {
-      if (this.#store.watch === undefined) return this.backOff(round, inner);
+      if (this.store.watch === undefined) return this.backOff(round, inner);
       // While the watch is broken, this is polling.
-      return this.#store
+      return this.store
         .watch(this.name, version, { signal: inner })
         .catch(() => this.backOff(round, inner));
     };

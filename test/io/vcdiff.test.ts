@@ -1,4 +1,4 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -9,6 +9,7 @@ import { describe, expect, test } from 'vitest';
 import { noise, thrownBy, toHex } from '../support/bytes.js';
 import { everySplit, fileWith, mutationOf } from '../support/chunks.js';
 import { root } from '../support/folders.js';
+import { hasProgram } from '../support/programs.js';
 import { encodeWindow, HEADER, randomWindow, vlq } from '../support/vcdiff.js';
 
 const SOURCE = noise(1000);
@@ -185,73 +186,69 @@ test('a few bytes cannot claim more than the limits', async () => {
   });
 });
 
-// CI installs xdelta3, so there these never skip.
-describe.runIf(process.env.CI || spawnSync('xdelta3', ['-V']).status === 0)(
-  "xdelta3's deltas",
-  () => {
-    const xdelta = (flags, source, target) =>
-      execFileSync('xdelta3', ['-e', '-c', ...flags, ...(source ? ['-s', source] : []), target], {
-        maxBuffer: 2 ** 26,
-        stdio: 'pipe',
-      });
-    const [OLD, NEW] = ['lib.dom.d.ts', 'lib.webworker.d.ts'].map((name) =>
-      join(root, 'node_modules/typescript/lib', name),
+describe.runIf(hasProgram('xdelta3', 'xdelta3'))("xdelta3's deltas", () => {
+  const xdelta = (flags, source, target) =>
+    execFileSync('xdelta3', ['-e', '-c', ...flags, ...(source ? ['-s', source] : []), target], {
+      maxBuffer: 2 ** 26,
+      stdio: 'pipe',
+    });
+  const [OLD, NEW] = ['lib.dom.d.ts', 'lib.webworker.d.ts'].map((name) =>
+    join(root, 'node_modules/typescript/lib', name),
+  );
+
+  test.each([[[]], [['-9']], [['-0', '-n', '-A']], [['-W', '16384']]])(
+    'of real files decode with %j',
+    async (flags) => {
+      const delta = xdelta(['-S', 'none', ...flags], OLD, NEW);
+      expect(readFileSync(NEW).equals(decodeVcdiff(delta, readFileSync(OLD)))).toBe(true);
+      expect(
+        readFileSync(NEW).equals(await viaFiles(fileWith(delta), fileWith(readFileSync(OLD)))),
+      ).toBe(true);
+    },
+  );
+
+  test('decode without a source', () => {
+    expect(readFileSync(NEW).equals(decodeVcdiff(xdelta(['-S', 'none'], undefined, NEW)))).toBe(
+      true,
     );
+  });
 
-    test.each([[[]], [['-9']], [['-0', '-n', '-A']], [['-W', '16384']]])(
-      'of real files decode with %j',
-      async (flags) => {
-        const delta = xdelta(['-S', 'none', ...flags], OLD, NEW);
-        expect(readFileSync(NEW).equals(decodeVcdiff(delta, readFileSync(OLD)))).toBe(true);
-        expect(
-          readFileSync(NEW).equals(await viaFiles(fileWith(delta), fileWith(readFileSync(OLD)))),
-        ).toBe(true);
-      },
+  test.each(['djw', 'lzma'])('are refused by name with %s compression', (name) => {
+    const delta = xdelta(['-S', name], OLD, NEW);
+    expect(thrownBy(() => decodeVcdiff(delta))).toMatchObject({
+      code: 'ERR_UNSUPPORTED',
+      message: expect.stringMatching(`${name}.*-S none`),
+    });
+  });
+
+  test('are refused if xdelta3 unpacked its input first', () => {
+    const delta = xdelta(['-S', 'none'], undefined, fileWith(gzipSync(noise(5000)), 'file.gz'));
+    expect(thrownBy(() => decodeVcdiff(delta)).message).toContain('xdelta3 -D');
+  });
+
+  test('patch a file in place, but a wrong source or an abort leaves everything as it was', async () => {
+    const delta = xdelta(['-S', 'none', '-W', '65536'], OLD, NEW);
+    const wrong = readFileSync(OLD).fill(0, 1_000_000);
+    const path = fileWith(wrong);
+    const files = { delta, source: path, target: path };
+    chmodSync(path, 0o751);
+    await expect(decodeVcdiffFile(files)).rejects.toMatchObject({
+      code: 'ERR_CORRUPT',
+      message: expect.stringContaining('wrong file'),
+    });
+    await expect(decodeVcdiffFile(files, { signal: AbortSignal.abort('enough') })).rejects.toBe(
+      'enough',
     );
+    expect([readdirSync(dirname(path)), readFileSync(path).equals(wrong)]).toEqual([
+      ['file'],
+      true,
+    ]);
 
-    test('decode without a source', () => {
-      expect(readFileSync(NEW).equals(decodeVcdiff(xdelta(['-S', 'none'], undefined, NEW)))).toBe(
-        true,
-      );
-    });
-
-    test.each(['djw', 'lzma'])('are refused by name with %s compression', (name) => {
-      const delta = xdelta(['-S', name], OLD, NEW);
-      expect(thrownBy(() => decodeVcdiff(delta))).toMatchObject({
-        code: 'ERR_UNSUPPORTED',
-        message: expect.stringMatching(`${name}.*-S none`),
-      });
-    });
-
-    test('are refused if xdelta3 unpacked its input first', () => {
-      const delta = xdelta(['-S', 'none'], undefined, fileWith(gzipSync(noise(5000)), 'file.gz'));
-      expect(thrownBy(() => decodeVcdiff(delta)).message).toContain('xdelta3 -D');
-    });
-
-    test('patch a file in place, but a wrong source or an abort leaves everything as it was', async () => {
-      const delta = xdelta(['-S', 'none', '-W', '65536'], OLD, NEW);
-      const wrong = readFileSync(OLD).fill(0, 1_000_000);
-      const path = fileWith(wrong);
-      const files = { delta, source: path, target: path };
-      chmodSync(path, 0o751);
-      await expect(decodeVcdiffFile(files)).rejects.toMatchObject({
-        code: 'ERR_CORRUPT',
-        message: expect.stringContaining('wrong file'),
-      });
-      await expect(decodeVcdiffFile(files, { signal: AbortSignal.abort('enough') })).rejects.toBe(
-        'enough',
-      );
-      expect([readdirSync(dirname(path)), readFileSync(path).equals(wrong)]).toEqual([
-        ['file'],
-        true,
-      ]);
-
-      writeFileSync(path, readFileSync(OLD));
-      await decodeVcdiffFile(files);
-      expect([readFileSync(path).equals(readFileSync(NEW)), statSync(path).mode & 0o777]).toEqual([
-        true,
-        0o751,
-      ]);
-    });
-  },
-);
+    writeFileSync(path, readFileSync(OLD));
+    await decodeVcdiffFile(files);
+    expect([readFileSync(path).equals(readFileSync(NEW)), statSync(path).mode & 0o777]).toEqual([
+      true,
+      0o751,
+    ]);
+  });
+});

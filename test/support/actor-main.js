@@ -12,6 +12,7 @@ const tools = {
   pause: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
   block: (ms = Infinity) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms),
   forever: () => new Promise(() => setInterval(() => {}, 1000)),
+  load: (specifier) => import(specifier),
   builtin: (name) => process.getBuiltinModule(name),
 };
 

@@ -35,6 +35,8 @@ interface Message {
 const INVALID_ARGUMENT = 3;
 const PERMISSION_DENIED = 7;
 const UNAUTHENTICATED = 16;
+
+const SLOW_MS = 100;
 const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 
 function endpointOf(text: string, hasTls: boolean): URL {
@@ -108,6 +110,7 @@ export class EtcdGateway {
     const { length } = this.#endpoints;
     // One try more than there are members, for a kept connection that the other side had closed.
     for (let index = this.#current; failures.length <= length; index = (index + 1) % length) {
+      const start = performance.now();
       try {
         const reply = await this.#authorised(index, signal, (token) =>
           this.#ask<Reply>(index, path, body, token, signal),
@@ -116,8 +119,9 @@ export class EtcdGateway {
         return reply;
       } catch (error) {
         if (error instanceof LatchworkError && !isUnavailable(error)) throw error;
-        // Also when the caller has given up, so that its next call does not wait here again.
-        if (this.#current === index) this.#current = (index + 1) % length;
+        // Also when the caller has given up on a slow one, so that its next call does not wait here again.
+        const isSuspect = !signal?.aborted || performance.now() - start > SLOW_MS;
+        if (isSuspect && this.#current === index) this.#current = (index + 1) % length;
         signal?.throwIfAborted();
         failures.push(error);
       }

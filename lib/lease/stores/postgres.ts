@@ -21,6 +21,9 @@ const DENIED = /^(28...|42501)$/;
 /** Connection, read-only standby, rolled back, resources, lock not available, shutdown, I/O. */
 const PASSING = /^(08...|25006|40...|53...|55P03|57...|58...)$/;
 
+/** The client's own errors have only a message. */
+const MISCONFIGURED = /^SASL:|does not support SSL|certificate/;
+
 function quoted(name: string, identifier: string): string {
   const bytes = Buffer.byteLength(checkString(name, identifier));
   // PostgreSQL would cut a longer one short in silence.
@@ -82,9 +85,13 @@ export class PostgresLeaseStore implements LeaseStore {
       return rows[0];
     } catch (cause) {
       const state = stateOf(cause);
-      if (state === '' || PASSING.test(state)) throw unavailable('PostgreSQL', cause);
+      const isMisconfigured = state === '' && MISCONFIGURED.test(messageOf(cause));
+      if (state === '' && messageOf(cause).includes('after calling end'))
+        throw new LatchworkError('ERR_DISPOSED', 'The pool has ended', { cause });
+      if (state === '' ? !isMisconfigured : PASSING.test(state))
+        throw unavailable('PostgreSQL', cause);
       throw new LatchworkError(
-        DENIED.test(state) ? 'ERR_ACCESS' : 'ERR_SYSTEM',
+        isMisconfigured || DENIED.test(state) ? 'ERR_ACCESS' : 'ERR_SYSTEM',
         `PostgreSQL refused: ${messageOf(cause)}`,
         { cause },
       );

@@ -1,0 +1,141 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
+import { checkLeaseStore, DistributedLock, EtcdLeaseStore, LeaseProvider } from 'latchwork/lease';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { expectFencedContention } from '../support/fenced-contention.js';
+import { temporaryFolder } from '../support/folders.js';
+import { node } from '../support/node.js';
+import { hasProgram } from '../support/programs.js';
+import { startEtcd } from '../support/servers.js';
+
+async function etcdFor(options?) {
+  const etcd = await startEtcd(options);
+  onTestFinished(etcd.stop);
+  return etcd;
+}
+
+const codeOf = (promise) => promise.catch((error) => error.code);
+/** A member says that it is ready just before it listens. */
+const untilServing = (store) =>
+  expect.poll(() => codeOf(store.get('none')), { timeout: 20_000 }).toBeUndefined();
+
+test('endpoints are checked, and a password is not repeated', () => {
+  for (const endpoints of [
+    [],
+    'host',
+    ['ftp://host'],
+    ['http://user:secret@host'],
+    ['http://host/path'],
+  ])
+    expect(() => new EtcdLeaseStore({ endpoints })).toThrow(/^(?!.*secret).*endpoint/);
+  expect(() => new EtcdLeaseStore({ endpoints: ['http://host'], tls: {} })).toThrow('https');
+});
+
+describe.runIf(hasProgram('etcd', 'etcd-server'))('etcd', () => {
+  test('keeps the contract, wakes a waiter without polling, and gives no lock once it is gone', async () => {
+    const { endpoints, call, stop } = await etcdFor();
+    const store = new EtcdLeaseStore({ endpoints });
+    await untilServing(store);
+    await checkLeaseStore(store);
+    const provider = new LeaseProvider(store, 'job', { ttl: 600_000 });
+    const lease = await provider.acquire();
+    const revision = await store.compareAndSet('other', 0n, '');
+    await call('kv/compaction', { revision: String(revision) });
+    const get = vi.spyOn(store, 'get');
+    const waiting = provider.acquire();
+    await pause(500);
+    expect(get.mock.calls.length).toBeLessThanOrEqual(2);
+    await provider.release(lease);
+    expect((await waiting).version).toBeGreaterThan(revision);
+
+    await stop();
+    const lock = new DistributedLock(store, 'free');
+    expect(await codeOf(lock.tryAcquire())).toBe('ERR_UNAVAILABLE');
+    expect(await codeOf(lock.acquire({ timeout: 100 }))).toBe('ERR_TIMEOUT');
+  });
+
+  test('takes a user and password, and replaces a token that is no longer good', async () => {
+    const { endpoints, call } = await etcdFor({ flags: ['--bcrypt-cost=4'] });
+    await untilServing(new EtcdLeaseStore({ endpoints }));
+    const password = 'p"a:s@s я';
+    await call('auth/user/add', { name: 'root', password });
+    await call('auth/role/add', { name: 'root' });
+    await call('auth/user/grant', { user: 'root', role: 'root' });
+    await call('auth/enable');
+    const store = new EtcdLeaseStore({ endpoints, username: 'root', password });
+    await checkLeaseStore(store);
+    const { token } = await call('auth/authenticate', { name: 'root', password });
+    const changed = await fetch(`${endpoints[0]}/v3/auth/user/changepw`, {
+      method: 'POST',
+      headers: { authorization: token },
+      body: JSON.stringify({ name: 'root', password }),
+    });
+    expect(changed.ok).toBe(true);
+    expect(await store.compareAndSet('job', 0n, '')).toBeGreaterThan(0n);
+    for (const credentials of [{}, { username: 'root', password: 'wrong' }]) {
+      const denied = new DistributedLock(new EtcdLeaseStore({ endpoints, ...credentials }), 'job');
+      expect(await codeOf(denied.acquire())).toBe('ERR_ACCESS');
+    }
+  });
+
+  test.runIf(hasProgram('openssl', 'openssl'))(
+    'speaks TLS with a client certificate, and trusts no stranger',
+    async () => {
+      const folder = temporaryFolder();
+      const [cert, key] = [join(folder, 'cert.pem'), join(folder, 'key.pem')];
+      const request =
+        'req -x509 -nodes -newkey rsa:2048 -subj /O=test -addext subjectAltName=IP:127.0.0.1';
+      execFileSync('openssl', [...request.split(' '), '-out', cert, '-keyout', key], {
+        stdio: 'pipe',
+      });
+      const flags = [
+        `--cert-file=${cert}`,
+        `--key-file=${key}`,
+        `--trusted-ca-file=${cert}`,
+        '--client-cert-auth',
+      ];
+      const { endpoints } = await etcdFor({ scheme: 'https', flags });
+      const tls = { ca: readFileSync(cert), cert: readFileSync(cert), key: readFileSync(key) };
+      const store = new EtcdLeaseStore({ endpoints, tls });
+      await untilServing(store);
+      await checkLeaseStore(store);
+      expect(
+        await codeOf(new DistributedLock(new EtcdLeaseStore({ endpoints }), 'job').acquire()),
+      ).toBe('ERR_ACCESS');
+      const url = `${endpoints[0].replace('https', 'etcds')}?${new URLSearchParams({ ca: cert, cert, key })}`;
+      expect(
+        node(['dist/cli/main.js', 'lock', 'job', '--store', url, '--', 'echo', 'ran']).stdout,
+      ).toBe('ran\n');
+    },
+  );
+
+  test('a holder and a waiter carry on when their member goes silent', async () => {
+    const { endpoints, members, leaderIndex } = await etcdFor({ size: 3 });
+    for (const endpoint of endpoints)
+      await untilServing(new EtcdLeaseStore({ endpoints: [endpoint] }));
+    const follower = ((await leaderIndex()) + 1) % 3;
+    const options = {
+      endpoints: [...endpoints.slice(follower), ...endpoints.slice(0, follower)],
+      requestTimeout: 500,
+    };
+    const lock = () => new DistributedLock(new EtcdLeaseStore(options), 'job', { ttl: 4000 });
+    const guard = await lock().acquire();
+    const waiting = lock().acquire();
+    await pause(200);
+    members[follower].signal('SIGSTOP');
+    await pause(4200);
+    expect(guard.isValid).toBe(true);
+    await guard.release();
+    const next = await waiting;
+    expect(next.fencingToken).toBeGreaterThan(guard.fencingToken);
+    await next.release();
+  });
+
+  test('processes contend safely while the leader of three members is killed', async () => {
+    const { endpoints, members, leaderIndex } = await etcdFor({ size: 3 });
+    const url = `etcd://${endpoints.map((endpoint) => new URL(endpoint).host)}`;
+    await expectFencedContention(url, async () => members[await leaderIndex()].signal('SIGKILL'));
+  });
+});
