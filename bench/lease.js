@@ -2,27 +2,28 @@ import { Etcd3 } from 'etcd3';
 import { DistributedLock, EtcdLeaseStore } from 'latchwork/lease';
 import { startEtcd } from '../test/support/servers.js';
 
-const TURNS = 200;
+const TURNS = 100;
+const WARM_UP_TURNS = 500;
 
 /** Each side has a one-member etcd of its own, which syncs every write. */
+let server;
+process.once('exit', () => server?.stop());
+
 function timed(connect, countsRelease) {
+  let acquire;
   return async () => {
-    const etcd = await startEtcd();
-    const { acquire, close } = connect(etcd.endpoints);
+    const warmUp = acquire ? 0 : WARM_UP_TURNS;
+    server ??= await startEtcd();
+    acquire ??= connect(server.endpoints);
     let [elapsedMs, result] = [0, 0];
-    try {
-      for (let turn = -TURNS; turn < TURNS; turn++) {
-        if (turn === 0) elapsedMs = 0;
-        const start = performance.now();
-        const held = await acquire();
-        const acquiredAt = performance.now();
-        await held.release();
-        elapsedMs += (countsRelease ? performance.now() : acquiredAt) - start;
-        result++;
-      }
-    } finally {
-      close();
-      await etcd.stop();
+    for (let turn = -warmUp; turn < TURNS; turn++) {
+      const start = performance.now();
+      const held = await acquire();
+      const acquiredAt = performance.now();
+      await held.release();
+      if (turn < 0) continue;
+      elapsedMs += (countsRelease ? performance.now() : acquiredAt) - start;
+      result++;
     }
     return { result, elapsedMs };
   };
@@ -30,12 +31,12 @@ function timed(connect, countsRelease) {
 
 function latchwork(endpoints) {
   const store = new EtcdLeaseStore({ endpoints });
-  return { acquire: () => new DistributedLock(store, 'job').acquire(), close: () => store.close() };
+  return () => new DistributedLock(store, 'job').acquire();
 }
 
 function etcd3(hosts) {
   const client = new Etcd3({ hosts });
-  return { acquire: () => client.lock('job').ttl(15).acquire(), close: () => client.close() };
+  return () => client.lock('job').ttl(15).acquire();
 }
 
 export function cases() {

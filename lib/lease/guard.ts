@@ -118,7 +118,7 @@ export class LeaseGuard {
   #end(): void {
     this.#cancelRenewal();
     this.#cancelExpiry();
-    this.#ended.abort();
+    this.#ended.abort(null);
   }
 
   #lose(how: string): void {

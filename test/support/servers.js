@@ -45,8 +45,8 @@ async function withFreePorts(count, start) {
     const running = [];
     const stop = async (signal) => {
       for (const server of running) server.signal(signal);
+      rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
       await Promise.all(running.map((server) => server.exited));
-      rmSync(folder, { recursive: true, force: true });
     };
     try {
       return await start(await freePorts(count), folder, running, stop);

@@ -1,6 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
+import { listenForAbort, stopListening } from '../../async/abort-listeners.js';
 import {
   checkInteger,
   checkObject,
@@ -69,6 +70,31 @@ function failureOf({ code, message, error }: Message, hasToken: boolean): Error 
   return status === INVALID_ARGUMENT
     ? new LatchworkError('ERR_SYSTEM', `etcd refused: ${text}`)
     : new Error(text);
+}
+
+function parse(
+  { statusCode }: http.IncomingMessage,
+  text: string,
+  token: string | undefined,
+): Message {
+  if (!text.startsWith('{')) throw new Error(`The answer was ${statusCode}: ${text.slice(0, 100)}`);
+  const message: Message = JSON.parse(text);
+  if (statusCode !== 200 || message.error) throw failureOf(message, token !== undefined);
+  return message;
+}
+
+function textOf(response: http.IncomingMessage): Promise<string> {
+  return new Promise((resolve, reject) => {
+    let text = '';
+    response
+      .setEncoding('utf8')
+      .on('error', reject)
+      .on('end', () => resolve(text));
+    response.on('data', (piece) => {
+      text += piece;
+      if (text.length > MAX_MESSAGE_BYTES) response.destroy(new Error('The reply is too long'));
+    });
+  });
 }
 
 /** etcd's JSON gateway, with failover and authentication. */
@@ -141,10 +167,13 @@ export class EtcdGateway {
   ): Promise<void> {
     const index = this.#current;
     return this.#authorised(index, signal, async (token) => {
-      for await (const message of this.#post(index, path, body, token, signal, 0)) {
-        if (await isDone(message.result as Result)) return;
-      }
-      throw new Error('The stream ended');
+      const follow = async (response: http.IncomingMessage): Promise<void> => {
+        for await (const line of readLines(response, { maxLineBytes: MAX_MESSAGE_BYTES })) {
+          if (await isDone(parse(response, line, token).result as Result)) return;
+        }
+        throw new Error('The stream ended');
+      };
+      return this.#post(index, path, body, token, signal, 0, follow);
     });
   }
 
@@ -189,48 +218,49 @@ export class EtcdGateway {
     token: string | undefined,
     signal: AbortSignal | undefined,
   ): Promise<Reply> {
-    let reply: Message | undefined;
-    // Read to the end, so that the connection can be used again.
-    for await (const message of this.#post(
+    const reply = await this.#post(
       index,
       path,
       body,
       token,
       signal,
       this.#requestTimeoutMs,
-    ))
-      reply ??= message;
-    if (reply === undefined || !('header' in reply)) throw new Error("The reply is not etcd's");
+      async (response) => parse(response, await textOf(response), token),
+    );
+    if (!('header' in reply)) throw new Error("The reply is not etcd's");
     return reply as Reply;
   }
 
-  async *#post(
+  async #post<T>(
     index: number,
     path: string,
     body: object,
     token: string | undefined,
     signal: AbortSignal | undefined,
     timeoutMs: number,
-  ): AsyncGenerator<Message> {
+    read: (response: http.IncomingMessage) => Promise<T>,
+  ): Promise<T> {
     if (this.#isClosed) throw new LatchworkError('ERR_DISPOSED', 'The store is closed');
-    const url = new URL(path, this.#endpoints[index]);
-    const protocol = url.protocol as 'http:' | 'https:';
-    const request = (protocol === 'http:' ? http : https).request(url, {
+    signal?.throwIfAborted();
+    const { protocol, host, hostname, port } = this.#endpoints[index];
+    const request = (protocol === 'http:' ? http : https).request({
+      hostname: hostname.replace(/^\[|\]$/g, ''),
+      port,
+      path,
       method: 'POST',
-      agent: this.#agents[protocol],
+      agent: this.#agents[protocol as 'http:' | 'https:'],
       headers: { 'content-type': 'application/json', ...(token && { authorization: token }) },
-      signal,
     });
-    const timer =
-      timeoutMs > 0
-        ? setTimeout(
-            () => request.destroy(new Error(`${url.host} did not answer in ${timeoutMs} ms`)),
-            timeoutMs,
-          )
-        : undefined;
+    // The request's own `signal` option costs more.
+    const listener = { abort: () => void request.destroy(new Error('The call was abandoned')) };
+    if (signal) listenForAbort(signal, listener);
+    const onTimeout = (): void =>
+      void request.destroy(new Error(`${host} did not answer in ${timeoutMs} ms`));
+    const timer = timeoutMs > 0 ? setTimeout(onTimeout, timeoutMs) : undefined;
     try {
-      const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-        request.on('response', resolve).on('error', (error: NodeJS.ErrnoException) => {
+      return await new Promise<T>((resolve, reject) => {
+        request.on('response', (response) => resolve(read(response)));
+        request.on('error', (error: NodeJS.ErrnoException) => {
           const isTls =
             Boolean((request.socket as TLSSocket | null)?.authorizationError) ||
             /^(ERR_SSL_|EPROTO$)/.test(error.code ?? '');
@@ -238,19 +268,9 @@ export class EtcdGateway {
         });
         request.end(JSON.stringify(body));
       });
-      for await (const line of readLines(response, {
-        maxLineBytes: MAX_MESSAGE_BYTES,
-        replaceInvalid: true,
-      })) {
-        if (!line.startsWith('{'))
-          throw new Error(`${url.host} answered ${response.statusCode}: ${line.slice(0, 100)}`);
-        const message: Message = JSON.parse(line);
-        if (response.statusCode !== 200 || message.error)
-          throw failureOf(message, token !== undefined);
-        yield message;
-      }
     } finally {
       clearTimeout(timer);
+      if (signal) stopListening(signal, listener);
     }
   }
 }
