@@ -12,6 +12,7 @@ const AREAS = [
   'async',
   'io',
   'lease',
+  'wal',
   'sizes',
   'crossover',
 ];

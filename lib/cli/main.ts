@@ -12,12 +12,18 @@ const USAGE = `Usage: latchwork <command>
       URL is a folder, etcd[s]://HOST:PORT,... or postgres://... The default is LATCHWORK_STORE,
       or a folder of this user's. Exits as the command did, with 75 if the lock was not acquired,
       or with 76 if it was lost.
+
+  wal inspect|verify|repair FOLDER [--key-file FILE]...
+  wal backup|restore FOLDER FILE [--key-file FILE]...
+      Work on a write-ahead log that is not open. repair cuts it before its first damage, and
+      keeps a copy. A FILE of - is the standard output or input.
 `;
 
 /** Each is imported when it is run, so that a failure to load is reported like any other error. */
 const COMMANDS = new Map<string, (words: string[]) => Promise<number>>([
   ['doctor', async (words) => (await import('./doctor.js')).doctor(words)],
   ['lock', async (words) => (await import('./lock.js')).lock(words)],
+  ['wal', async (words) => (await import('./wal.js')).wal(words)],
 ]);
 
 /** What a command has left running, such as taking back a late write, gets this long to end. */

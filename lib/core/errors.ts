@@ -4,13 +4,17 @@ export type ErrorCode =
   | 'ERR_BUFFER_UNAVAILABLE'
   | 'ERR_CANCELLED'
   | 'ERR_CLOSED'
+  | 'ERR_COMMITTED'
+  | 'ERR_COMPACTED'
   | 'ERR_CORRUPT'
   | 'ERR_DEADLOCK'
   | 'ERR_DISPOSED'
+  | 'ERR_EXISTS'
   | 'ERR_INCOMPATIBLE'
   | 'ERR_LEASE_LOST'
   | 'ERR_LIMIT'
   | 'ERR_LOCK_ORDER'
+  | 'ERR_LOCKED'
   | 'ERR_MISSING_DEPENDENCY'
   | 'ERR_NATIVE_REQUIRED'
   | 'ERR_NOT_FOUND'
@@ -20,7 +24,8 @@ export type ErrorCode =
   | 'ERR_TIMEOUT'
   | 'ERR_TRUNCATED'
   | 'ERR_UNAVAILABLE'
-  | 'ERR_UNSUPPORTED';
+  | 'ERR_UNSUPPORTED'
+  | 'ERR_WRONG_KEY';
 
 /** Every failure other than a wrong argument, which is a `TypeError` or a `RangeError`. */
 export class LatchworkError extends Error {

@@ -26,3 +26,8 @@ export async function writeNewFile(path: string, content: Uint8Array | string): 
     await handle.close();
   }
 }
+
+export async function syncFile(path: string): Promise<void> {
+  const handle = await open(path, 'r+');
+  await handle.sync().finally(() => handle.close());
+}

@@ -1,0 +1,86 @@
+import { readFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { parseArgs } from 'node:util';
+import { messageOf } from '../core/errors.js';
+import { syncFolder } from '../io/durable-files.js';
+import { replaceFile } from '../io/replace-file.js';
+import { ClosedLog } from '../wal/closed-log.js';
+import { filesOf, nameOf } from '../wal/format/manifest.js';
+import { WriteAheadLog } from '../wal/index.js';
+import { UsageError } from './usage-error.js';
+
+type Action = (log: ClosedLog, file: string) => Promise<string | undefined>;
+
+const ACTIONS: Record<string, Action> = {
+  async inspect(log) {
+    const { state, tornBytes } = await log.inspect();
+    const { firstIndex, lastIndex, commitIndex, metadata } = state;
+    const files = filesOf(state).map((file) => ({ name: nameOf(file), ...file, id: undefined }));
+    return JSON.stringify(
+      { firstIndex, lastIndex, commitIndex, metadata, tornBytes, files },
+      null,
+      2,
+    );
+  },
+
+  async verify(log) {
+    const { state, tornBytes } = await log.verify();
+    const torn =
+      tornBytes > 0 ? ` Opening it will cut ${tornBytes} bytes of an unfinished write.` : '';
+    return `Sound: ${state.lastIndex - state.firstIndex + 1} entries, up to index ${state.lastIndex}.${torn}`;
+  },
+
+  async backup(log, file) {
+    if (file === '-') return void (await pipeline(log.backup(), process.stdout));
+    await replaceFile(file, (handle) => writeFile(handle, log.backup()).then(() => handle.sync()));
+    await syncFolder(dirname(file));
+    return undefined;
+  },
+
+  async repair(log) {
+    const repair = await log.repair();
+    if (repair === undefined) return 'The log is sound. Nothing was changed.';
+    const { damage, state, copy } = repair;
+    return `${damage.message}\nThe log now ends at index ${state.lastIndex}. What was cut is kept in ${copy}`;
+  },
+};
+
+function readKey(path: string): Uint8Array {
+  const content = readFileSync(path);
+  if (content.length === 32) return content;
+  const text = content.toString().trim();
+  if (/^[0-9a-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
+  throw new UsageError(`${path} must hold a key as 32 bytes or 64 hex digits`);
+}
+
+function parse(words: string[]): { positionals: string[]; keyFiles: string[] } {
+  try {
+    const options = { 'key-file': { type: 'string', multiple: true } } as const;
+    const { values, positionals } = parseArgs({ args: words, options, allowPositionals: true });
+    return { positionals, keyFiles: values['key-file'] ?? [] };
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+}
+
+export async function wal(words: string[]): Promise<number> {
+  const { positionals, keyFiles } = parse(words);
+  const [action, directory, file] = positionals;
+  if (action !== 'restore' && !Object.hasOwn(ACTIONS, action))
+    throw new UsageError('wal needs inspect, verify, repair, backup or restore');
+  const hasFile = action === 'backup' || action === 'restore';
+  if (positionals.length !== (hasFile ? 3 : 2))
+    throw new UsageError(`wal ${action} needs a folder${hasFile ? ' and a file' : ''}`);
+
+  if (action === 'restore') {
+    await WriteAheadLog.restore(file === '-' ? process.stdin : file, directory);
+  } else {
+    const report = await ClosedLog.use(directory, keyFiles.map(readKey), (log) =>
+      ACTIONS[action](log, file),
+    );
+    if (report) process.stdout.write(`${report}\n`);
+  }
+  return 0;
+}

@@ -1,0 +1,61 @@
+import { type FileHandle, open, readdir, rename, rm } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { checkString, outOfRange } from '../../core/arguments.js';
+import { makeFolderDurably, syncFolder } from '../../io/durable-files.js';
+import { writeFully } from '../../io/sink.js';
+import type { Folder, OpenFile } from './folder.js';
+import { lockFolder } from './lock.js';
+
+const FLAGS = { read: 'r', write: 'r+', create: 'w+' };
+
+function fileOf(handle: FileHandle): OpenFile {
+  return {
+    size: async () => (await handle.stat()).size,
+    async read(position, length) {
+      const bytes = Buffer.allocUnsafeSlow(length);
+      let filled = 0;
+      for (let count = 1; count > 0 && filled < length; filled += count)
+        count = (await handle.read(bytes, filled, length - filled, position + filled)).bytesRead;
+      return bytes.subarray(0, filled);
+    },
+    async write(parts, position) {
+      const { bytesWritten } = await handle.writev(parts, position);
+      // A short write hides its cause, which the next one reports.
+      if (bytesWritten < parts.reduce((total, part) => total + part.length, 0))
+        await writeFully(
+          handle,
+          Buffer.concat(parts).subarray(bytesWritten),
+          position + bytesWritten,
+        );
+    },
+    truncate: (length) => handle.truncate(length),
+    sync: () => handle.datasync(),
+    close: () => handle.close(),
+  };
+}
+
+/** The folder is this caller's alone until it is closed. */
+export async function openDiskFolder(directory: string | URL, creates: boolean): Promise<Folder> {
+  const given =
+    directory instanceof URL ? fileURLToPath(directory) : checkString('directory', directory);
+  if (given === '' || given.includes('\0')) throw outOfRange('directory', 'a path', given);
+  const path = resolve(given);
+  if (creates) {
+    await makeFolderDurably(path, 0o700);
+    // Whoever made it may not have synced its name. The parent may be unreadable.
+    await syncFolder(dirname(path)).catch((error) => {
+      if (error.code !== 'EACCES') throw error;
+    });
+  }
+  const pathOf = (name: string): string => join(path, name);
+  return {
+    pathOf,
+    list: () => readdir(path),
+    open: async (name, mode) => fileOf(await open(pathOf(name), FLAGS[mode])),
+    rename: (from, to) => rename(pathOf(from), pathOf(to)),
+    remove: (name) => rm(pathOf(name), { force: true }),
+    sync: () => syncFolder(path),
+    close: await lockFolder(path),
+  };
+}

@@ -1,0 +1,62 @@
+import { BinaryReader } from '../../binary/reader.js';
+import type { BinaryWriter } from '../../binary/writer.js';
+import { checkCount, checkObject, wrongType } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+
+export interface NewEntry {
+  /** Raft's term, or any count of your own. Default 0. */
+  readonly term?: number | undefined;
+  /** Up to 16 MiB. */
+  readonly data: Uint8Array;
+}
+
+export interface LogEntry {
+  readonly index: number;
+  readonly term: number;
+  readonly data: Uint8Array;
+}
+
+const MAX_ENTRY_BYTES = 16 * 1024 * 1024;
+const MAX_APPEND_BYTES = 64 * 1024 * 1024;
+/** The most that a term and a length take. */
+const PREFIX_BYTES = 12;
+
+/** Checks the entries of one append, and returns the most bytes that they take. */
+export function measureEntries(entries: readonly NewEntry[]): number {
+  if (!Array.isArray(entries)) throw wrongType('entries', 'an array', entries);
+  let total = 0;
+  for (const entry of entries) {
+    const { term = 0, data } = checkObject('Each entry', entry);
+    checkCount("Each entry's term", term);
+    if (!(data instanceof Uint8Array)) throw wrongType("Each entry's data", 'a Uint8Array', data);
+    if (data.length > MAX_ENTRY_BYTES)
+      throw new LatchworkError('ERR_LIMIT', `An entry of ${data.length} bytes exceeds 16 MiB`);
+    total += PREFIX_BYTES + data.length;
+  }
+  if (total > MAX_APPEND_BYTES)
+    throw new LatchworkError('ERR_LIMIT', `An append of ${total} bytes exceeds 64 MiB`);
+  return total;
+}
+
+export function writeEntries(writer: BinaryWriter, entries: readonly NewEntry[]): void {
+  for (const { term = 0, data } of entries) {
+    if (term < 2 ** 32) writer.writeUleb32(term);
+    else writer.writeUleb64(BigInt(term));
+    writer.writeFramedBytes(data);
+  }
+}
+
+/** Those of a block's entries that lie from `from` to `to`. Each has memory of its own. */
+export function* readEntries(
+  text: Uint8Array,
+  firstIndex: number,
+  from: number,
+  to: number,
+): Generator<LogEntry, void> {
+  const reader = new BinaryReader(text);
+  for (let index = firstIndex; index <= to && reader.remaining > 0; index++) {
+    const term = Number(reader.readUleb64());
+    const data = reader.readView(reader.readUleb32());
+    if (index >= from) yield { index, term, data: new Uint8Array(data) };
+  }
+}

@@ -1,0 +1,75 @@
+import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { wrongType } from '../../core/arguments.js';
+import { LatchworkError } from '../../core/errors.js';
+
+/** 32 random bytes, or null for no encryption. */
+export type LogKey = Uint8Array | null;
+
+const NO_KEY_ID = '0'.repeat(16);
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+export const SEAL_BYTES = NONCE_BYTES + TAG_BYTES;
+
+function derive(key: Uint8Array, salt: string, purpose: string, length: number): Buffer {
+  return Buffer.from(hkdfSync('sha256', key, Buffer.from(salt, 'hex'), purpose, length));
+}
+
+/** Nonces are random, because an index or an offset is used again after a drop or a crash. */
+export function seal(key: Buffer, context: Uint8Array, text: Uint8Array): Buffer {
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(context);
+  return Buffer.concat([nonce, cipher.update(text), cipher.final(), cipher.getAuthTag()]);
+}
+
+/** Undefined if it is not authentic. */
+export function unseal(key: Buffer, context: Uint8Array, sealed: Buffer): Buffer | undefined {
+  if (sealed.length < SEAL_BYTES) return undefined;
+  const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, NONCE_BYTES));
+  decipher.setAAD(context).setAuthTag(sealed.subarray(-TAG_BYTES));
+  const text = decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES));
+  try {
+    decipher.final();
+    return text;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The keys that files may name, and the one for new files. */
+export class Keyring {
+  currentId: string;
+  readonly #keys = new Map<string, LogKey>();
+
+  constructor(key: LogKey = null, oldKeys: readonly LogKey[] = []) {
+    if (!Array.isArray(oldKeys)) throw wrongType('options.oldKeys', 'an array', typeof oldKeys);
+    for (const old of oldKeys) this.add('Each of options.oldKeys', old);
+    this.currentId = this.add('options.key', key);
+  }
+
+  /** Returns its id. */
+  add(name: string, key: LogKey): string {
+    // The value is not repeated, because it may be a secret.
+    if (key !== null && !(key instanceof Uint8Array && key.length === 32))
+      throw new TypeError(`${name} must be a Uint8Array of 32 bytes, or null`);
+    const id = key ? derive(key, '', 'latchwork wal key id', 8).toString('hex') : NO_KEY_ID;
+    this.#keys.set(id, key && new Uint8Array(key));
+    return id;
+  }
+
+  /** A plain file is refused too unless null was given, or it could stand in for an encrypted one. */
+  require(keyId: string, path: string): LogKey {
+    const key = this.#keys.get(keyId);
+    if (key !== undefined) return key;
+    const problem =
+      keyId === NO_KEY_ID
+        ? 'is not encrypted; to accept that, put null in options.oldKeys'
+        : `needs the key with id ${keyId}`;
+    throw new LatchworkError('ERR_WRONG_KEY', `${path} ${problem}`);
+  }
+
+  /** Each file has a key of its own, which keeps the count of random nonces under one key small. */
+  fileKey(keyId: string, fileId: string, path: string): Buffer | undefined {
+    const key = this.require(keyId, path);
+    return key ? derive(key, fileId, 'latchwork wal file key', 32) : undefined;
+  }
+}

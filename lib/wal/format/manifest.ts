@@ -1,0 +1,120 @@
+// The manifest names every file that belongs to the log. Replacing it is the one atomic step by which
+// anything but an append takes effect.
+
+import type { Folder } from '../folders/folder.js';
+import { BlockCodec, BlockFile, NO_FACTS, newIdentity } from './block-file.js';
+import { Damage, encodeFileHeader, FILE_HEADER_BYTES, type FileIdentity } from './headers.js';
+import type { Keyring } from './keys.js';
+
+export const MANIFEST = 'manifest';
+export const MANIFEST_DRAFT = 'manifest.new';
+export const DATA_FILE = /^[0-9a-f]{16}\.(segment|snapshot)$/;
+
+export interface StoredFile extends FileIdentity {
+  /** This much of it is known to have been synced. */
+  readonly bytes: number;
+}
+
+export interface Segment extends StoredFile {
+  readonly firstIndex: number;
+  /** Entries beyond it were dropped. */
+  readonly lastIndex: number;
+}
+
+export interface SnapshotInfo {
+  /** The last entry that it covers. */
+  readonly index: number;
+  readonly term: number;
+  /** In bytes. */
+  readonly size: number;
+}
+
+export interface Manifest {
+  readonly firstIndex: number;
+  readonly lastIndex: number;
+  readonly commitIndex: number;
+  readonly segments: readonly Segment[];
+  /** The segment that is being appended to. It may have grown since the manifest was written. */
+  readonly tail?: Segment | undefined;
+  readonly snapshot?: (StoredFile & SnapshotInfo) | undefined;
+  /** In base64. */
+  readonly metadata: string;
+}
+
+export const EMPTY: Manifest = {
+  firstIndex: 1,
+  lastIndex: 0,
+  commitIndex: 0,
+  segments: [],
+  metadata: '',
+};
+
+export function nameOf(file: FileIdentity): string {
+  return `${file.id}.${'firstIndex' in file ? 'segment' : 'snapshot'}`;
+}
+
+export function segmentsOf({ segments, tail }: Manifest): readonly Segment[] {
+  return tail && tail.lastIndex >= tail.firstIndex ? [...segments, tail] : segments;
+}
+
+export function filesOf({ segments, tail, snapshot }: Manifest): StoredFile[] {
+  return [...segments, tail, snapshot].filter((file) => file !== undefined);
+}
+
+export function withoutTail(state: Manifest): Manifest {
+  return { ...state, segments: segmentsOf(state), tail: undefined };
+}
+
+export function cutAfter(state: Manifest, lastIndex: number): Manifest {
+  const segments = segmentsOf(state)
+    .filter((segment) => segment.firstIndex <= lastIndex)
+    .map((segment) => ({ ...segment, lastIndex: Math.min(segment.lastIndex, lastIndex) }));
+  return { ...state, lastIndex, segments, tail: undefined };
+}
+
+/** An empty log that goes on after its snapshot. */
+export function restartAfter(state: Manifest, index: number): Manifest {
+  return {
+    ...state,
+    firstIndex: index + 1,
+    lastIndex: index,
+    commitIndex: index,
+    segments: [],
+    tail: undefined,
+  };
+}
+
+export function encodeManifest(state: Manifest, keys: Keyring, keyId = keys.currentId): Buffer {
+  const codec = new BlockCodec({ ...newIdentity(keys), keyId }, MANIFEST, keys);
+  const block = codec.encode(FILE_HEADER_BYTES, NO_FACTS, Buffer.from(JSON.stringify(state)));
+  return Buffer.concat([encodeFileHeader(codec.identity), ...block]);
+}
+
+export async function writeManifest(folder: Folder, bytes: Uint8Array): Promise<void> {
+  const file = await folder.open(MANIFEST_DRAFT, 'create');
+  try {
+    await file.write([bytes], 0);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+  await folder.rename(MANIFEST_DRAFT, MANIFEST);
+  await folder.sync();
+}
+
+export async function readManifest(
+  folder: Folder,
+  keys: Keyring,
+): Promise<{ state: Manifest; keyId: string }> {
+  const blocks = await BlockFile.open(folder, MANIFEST, 'read', keys);
+  try {
+    const block = await blocks.blockAt(FILE_HEADER_BYTES, await blocks.file.size());
+    const state: Manifest | undefined = block && JSON.parse(blocks.textOf(block).toString());
+    // A restored manifest is input, and its ids become paths.
+    if (state === undefined || !filesOf(state).every((file) => DATA_FILE.test(nameOf(file))))
+      throw new Damage(blocks.path, FILE_HEADER_BYTES);
+    return { state, keyId: blocks.identity.keyId };
+  } finally {
+    await blocks.file.close();
+  }
+}
