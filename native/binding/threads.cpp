@@ -65,7 +65,8 @@ Napi::Value watch(const Call& call) {
   if (after != environment.mappings->begin()) {
     const auto& mapping = std::prev(after)->second;
     if (address < std::to_address(mapping->bytes().end())) {
-      const uint64_t token = watcherAt(call, 3).watch({&word, call.uint32(2)}, mapping);
+      const uint64_t token =
+          watcherAt(call, 3).watch({.word = &word, .value = call.uint32(2)}, mapping);
       return call.result(static_cast<double>(token));
     }
   }

@@ -19,7 +19,7 @@ Watcher::~Watcher() {
 uint64_t Watcher::watch(os::Expectation expectation, std::shared_ptr<void> memory) {
   std::unique_lock lock(mutex_);
   const uint64_t token = ++lastToken_;
-  watches_.emplace(token, Watch{expectation, std::move(memory)});
+  watches_.emplace(token, Watch{.expectation = expectation, .memory = std::move(memory)});
   const bool alreadyPolling = watches_.size() > sleptOn_ + 1;
   lock.unlock();
   if (!alreadyPolling) interrupt();
@@ -54,7 +54,7 @@ void Watcher::reportChanges(bool includePolled) {
 void Watcher::run() {
   Clock::time_point nextPoll;
   while (true) {
-    std::vector<os::Expectation> words{{&control_, control_.load()}};
+    std::vector<os::Expectation> words{{.word = &control_, .value = control_.load()}};
     std::vector<std::shared_ptr<void>> memory;
     Duration timeout = 10s;
     {

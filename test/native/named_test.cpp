@@ -67,7 +67,7 @@ TEST(Watcher, ReportsEachChangedWordOnceAndNoCancelledOne) {
             ++reported;
           },
           limit);
-      for (Word& word : words) watcher.watch({&word, 0}, nullptr);
+      for (Word& word : words) watcher.watch({.word = &word, .value = 0}, nullptr);
       watcher.cancel(1);
       onThreads([&](uint32_t id) {
         for (size_t index = id - 1; index < words.size(); index += kThreads) {
