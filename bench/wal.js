@@ -26,6 +26,17 @@ const STORES = {
     };
   },
 
+  /** As a log must, to number its entries and leave no gap before an acknowledged one. */
+  async 'write and fdatasync, in turn'(folder) {
+    const { append, close } = await STORES['write and fdatasync'](folder);
+    let last = Promise.resolve();
+    const appendInTurn = () => {
+      last = last.then(append);
+      return last;
+    };
+    return { append: appendInTurn, close };
+  },
+
   async 'classic-level'(folder) {
     const level = new ClassicLevel(folder, { valueEncoding: 'view', compression: false });
     await level.open();
@@ -92,7 +103,7 @@ function opening(count) {
 
 export function cases() {
   return [
-    appending(256, 20, ['write and fdatasync', 'classic-level']),
+    appending(256, 20, ['write and fdatasync, in turn', 'write and fdatasync', 'classic-level']),
     appending(1, 500, ['write and fdatasync']),
     {
       name: 'Open 10 million entries and read one',
