@@ -15,7 +15,7 @@ const USAGE = `Usage: latchwork <command>
 
   wal inspect|verify|repair FOLDER [--key-file FILE]...
   wal backup|restore FOLDER FILE [--key-file FILE]...
-      Work on a write-ahead log that is not open. repair cuts it before its first damage, and
+      Work on a write-ahead log that is not open. repair cuts it at its first lost entry, and
       keeps a copy. A FILE of - is the standard output or input.
 `;
 

@@ -43,7 +43,7 @@ const ACTIONS: Record<string, Action> = {
     const repair = await log.repair();
     if (repair === undefined) return 'The log is sound. Nothing was changed.';
     const { damage, state, copy } = repair;
-    return `${damage.message}\nThe log now ends at index ${state.lastIndex}. What was cut is kept in ${copy}`;
+    return `${damage.message}\nThe log now starts at index ${state.firstIndex} and ends at index ${state.lastIndex}. The old files are kept in ${copy}`;
   },
 };
 

@@ -48,13 +48,12 @@ async function* partsOf(
 export async function* writeBackup(
   files: Files,
   state: Manifest,
-  keyId: string,
 ): AsyncGenerator<Uint8Array, void> {
   const unpin = files.pin(filesOf(state));
   try {
     const checksum = new Crc32c();
     const piece = new BinaryWriter();
-    for await (const part of partsOf(files, state, encodeManifest(state, files.keys, keyId))) {
+    for await (const part of partsOf(files, state, encodeManifest(state, files.keys))) {
       checksum.update(part);
       if (piece.writeBytes(part).position < PIECE_BYTES) continue;
       yield piece.toBytes();

@@ -1,4 +1,4 @@
-import type { WaitOptions } from '../core/wait-options.js';
+import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
 import { Deadline } from '../io/deadline.js';
 
 interface Waiter {
@@ -12,10 +12,11 @@ export class CommitWaiters {
   #commitIndex = 0;
 
   async wait(index: number, options: WaitOptions | undefined): Promise<void> {
+    timeoutOf(options);
+    if (index <= this.#commitIndex) return;
     const deadline = new Deadline(options, this.#lifetime.signal);
     const waiter: Waiter = { index, resolve() {} };
     try {
-      if (index <= this.#commitIndex) return;
       this.#waiters.add(waiter);
       await deadline.race(new Promise<void>((resolve) => Object.assign(waiter, { resolve })));
     } finally {

@@ -114,7 +114,7 @@ export class Files {
     }
   }
 
-  /** Writes and syncs a new file under the current key. It is like `model` in all else. */
+  /** Writes and syncs a new file, but not its name, under the current key. It is like `model` in all else. */
   async create<Model extends object>(
     model: Model,
     contents: AsyncIterable<BlockContent> | Iterable<BlockContent>,
@@ -126,7 +126,6 @@ export class Files {
       for await (const content of contents)
         file.bytes = await blocks.write(file.bytes, content, content.text);
       await blocks.file.sync();
-      await this.folder.sync();
       return file;
     } catch (error) {
       await this.retire([nameOf(file)]);

@@ -34,6 +34,8 @@ export interface LogOptions {
   oldKeys?: readonly LogKey[] | undefined;
 }
 
+/** Leaves more indexes than any log can use before numbers stop being exact. */
+const MAX_INSTALLED_INDEX = 2 ** 52;
 const MAX_METADATA_BYTES = 64 * 1024;
 
 function checkIndex(name: string, index: number): number {
@@ -88,6 +90,9 @@ export class WriteAheadLog {
     const { segmentBytes = 2 ** 26, key, oldKeys } = checkObject('options', options);
     checkInteger('options.segmentBytes', segmentBytes, 1024, 2 ** 30);
     const keys = new Keyring(key, oldKeys);
+    // An unset variable must not turn encryption off.
+    if (key === undefined && oldKeys?.length)
+      throw new TypeError('options.key must be given with options.oldKeys, as a key or null');
     const files = new Files(await openFolder(), keys);
     try {
       const { state, tornBytes } = await recover(files);
@@ -218,7 +223,7 @@ export class WriteAheadLog {
     this.#checkOpen();
     const { index, term } = checkObject('last', last);
     await this.#maintenance.snapshot(
-      checkIndex('last.index', index),
+      checkInteger('last.index', index, 1, MAX_INSTALLED_INDEX),
       checkCount('last.term', term),
       source,
     );
@@ -267,7 +272,7 @@ export class WriteAheadLog {
   /** The whole log as it is when the loop begins, for `restore`. It stays encrypted. */
   async *backup(): AsyncGenerator<Uint8Array, void> {
     this.#checkOpen();
-    yield* writeBackup(this.#files, this.#storage.state, this.#files.keys.currentId);
+    yield* writeBackup(this.#files, this.#storage.state);
   }
 
   /** Finishes earlier writes. Reads, waits, snapshots and rotations end with `ERR_DISPOSED`. */

@@ -1,6 +1,8 @@
 import { AsyncMutex } from '../async/locks/mutex.js';
+import { BinaryWriter } from '../binary/writer.js';
 import { outOfRange } from '../core/arguments.js';
 import { AsyncBinaryReader } from '../io/async-reader.js';
+import { CHUNK_BYTES } from '../io/buffers.js';
 import type { InputSource } from '../io/input.js';
 import type { BlockContent, Files } from './files.js';
 import { NO_FACTS } from './format/block-file.js';
@@ -37,10 +39,14 @@ export class Maintenance {
     const reader = new AsyncBinaryReader(source, { signal: this.#files.signal });
     let size = 0;
     async function* contents(): AsyncGenerator<BlockContent> {
-      while (!(await reader.isAtEnd())) {
-        const text = await reader.readBytes(reader.buffered);
-        size += text.length;
-        yield { ...NO_FACTS, text };
+      const block = new BinaryWriter();
+      for (let isAtEnd = await reader.isAtEnd(); !isAtEnd; ) {
+        block.writeBytes(await reader.readBytes(reader.buffered));
+        isAtEnd = await reader.isAtEnd();
+        if (block.position < CHUNK_BYTES && !isAtEnd) continue;
+        size += block.position;
+        yield { ...NO_FACTS, text: block.view() };
+        block.reset();
       }
     }
     const plan = async (): Promise<{ state: Manifest; term: number }> => {
@@ -78,7 +84,8 @@ export class Maintenance {
       });
       for (;;) {
         const old = filesOf(storage.state).find((file) => file.keyId !== keyId);
-        if (old === undefined) return files.folder.sync();
+        // Syncs the deletions too.
+        if (old === undefined) return this.#queue.inTurn(() => storage.replace(storage.state));
         const unpin = files.pin([old]);
         const copy = await files.create(old, files.contents(old)).finally(unpin);
         // A drop or a compaction may have cut or removed it meanwhile.

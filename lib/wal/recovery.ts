@@ -1,6 +1,6 @@
-import { LatchworkError } from '../core/errors.js';
 import type { Files } from './files.js';
 import { BlockFile } from './format/block-file.js';
+import { missing } from './format/headers.js';
 import {
   DATA_FILE,
   EMPTY,
@@ -21,7 +21,7 @@ export async function survey({ folder, keys }: Files, stored: Manifest): Promise
   const names = new Set(await folder.list());
   for (const file of filesOf(stored)) {
     const path = folder.pathOf(nameOf(file));
-    if (!names.has(nameOf(file))) throw new LatchworkError('ERR_CORRUPT', `${path} is missing`);
+    if (!names.has(nameOf(file))) throw missing(path);
     keys.require(file.keyId, path);
   }
   const { tail } = stored;
@@ -35,7 +35,7 @@ export async function hasLog({ folder }: Files): Promise<boolean> {
   const names = await folder.list();
   if (names.includes(MANIFEST)) return true;
   if (!names.some((name) => DATA_FILE.test(name))) return false;
-  throw new LatchworkError('ERR_CORRUPT', `${folder.pathOf(MANIFEST)} is missing`);
+  throw missing(folder.pathOf(MANIFEST));
 }
 
 /** Makes what `survey` finds durable, and clears away what a crash left half done. */

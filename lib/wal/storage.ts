@@ -73,8 +73,10 @@ export class Storage {
 
   async #replace(next: Manifest): Promise<void> {
     const { folder, keys } = this.#files;
-    await writeManifest(folder, encodeManifest(next, keys));
     const earlier = this.state;
+    const known = new Set(filesOf(earlier).map(nameOf));
+    if (filesOf(next).some((file) => !known.has(nameOf(file)))) await folder.sync();
+    await writeManifest(folder, encodeManifest(next, keys));
     this.state = next;
     this.#stored = next;
     if (next.tail?.id !== earlier.tail?.id) {
@@ -82,11 +84,7 @@ export class Storage {
       this.#tail = undefined;
     }
     const kept = new Set(filesOf(next).map(nameOf));
-    await this.#files.retire(
-      filesOf(earlier)
-        .map(nameOf)
-        .filter((name) => !kept.has(name)),
-    );
+    await this.#files.retire([...known].filter((name) => !kept.has(name)));
   }
 
   async #write(work: () => Promise<void>): Promise<void> {

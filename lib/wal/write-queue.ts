@@ -60,8 +60,9 @@ export class WriteQueue {
     });
   }
 
-  /** Runs `work` after all earlier writes, and before all later ones. */
-  inTurn(work: () => Promise<void>, weight = 0): Promise<void> {
+  /** Runs `work` after all earlier writes, and before all later ones. With `bytes`, it can be refused. */
+  inTurn(work: () => Promise<void>, bytes?: number): Promise<void> {
+    const weight = bytes === undefined ? 0 : CALL_BYTES + bytes;
     if (weight > 0) this.#admit(weight);
     this.#pendingBytes += weight;
     return new Promise((resolve, reject) => {

@@ -70,16 +70,24 @@ test('repair cuts before the damage and keeps a copy', async () => {
   expect(wal('verify', folder).status).toBe(0);
 });
 
-test('repair gives up no entry for damage that the snapshot covers', async () => {
+test.each([
+  ['a compacted entry', 'old'],
+  ['a dropped entry', 'dropped'],
+  ["a segment's header", 'LWAL'],
+])('repair gives up no entry for damage to %s', async (_name, text) => {
   const folder = temporaryFolder();
-  await withLog(folder, { segmentBytes: 1024 }, async (log) => {
-    for (const text of ['old'.repeat(400), 'new'])
-      await log.commit(await log.append(entriesOf(1, text)));
+  const before = await withLog(folder, {}, async (log) => {
+    for (const each of ['old', 'new', 'dropped']) await log.append(entriesOf(1, each));
+    await log.drop(3);
+    await log.commit(await log.append(entriesOf(2, 'newer')));
     await log.saveSnapshot(1, []);
+    await log.compact();
+    return contentOf(log);
   });
-  damage(folder, 'old');
-  expect(wal('repair', folder).status).toBe(0);
-  expect((await withLog(folder, {}, contentOf)).entries).toEqual(['2 1 new']);
+  const { name } = damage(folder, text);
+  expect(wal('repair', folder).stdout).toContain(name);
+  expect(wal('verify', folder).status).toBe(0);
+  expect(await withLog(folder, {}, contentOf)).toEqual(before);
 });
 
 test('a folder with no log stays empty, and wrong usage exits with 2', () => {

@@ -96,6 +96,7 @@ test('rotation encrypts a plain log, and a wrong key then changes nothing', asyn
     [copyOf('plain'), KEY],
   ])
     await expect(contentAt(where, { key })).rejects.toMatchObject({ code: 'ERR_WRONG_KEY' });
+  await expect(contentAt(folder, { oldKeys: [KEY] })).rejects.toThrow(/^options.key must/);
   expect(filesIn(folder)).toEqual(before);
   expect(await contentAt(folder, { key: KEY })).toEqual(FILLED);
 });

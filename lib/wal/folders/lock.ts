@@ -17,9 +17,10 @@ const TRIES = 5;
 /** A longer address would be cut short in silence. */
 const MAX_ADDRESS_BYTES = 103;
 
+/** Anybody who can reach the folder may connect, or could not tell another user's dead socket. */
 async function listen(path: string): Promise<Unlock> {
   const server = createServer((socket) => socket.destroy()).unref();
-  await once(server.listen({ path, exclusive: true }), 'listening');
+  await once(server.listen({ path, exclusive: true, writableAll: true }), 'listening');
   server.on('error', () => {});
   return async () => void (await once(server.close(), 'close'));
 }

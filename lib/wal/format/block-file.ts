@@ -13,6 +13,7 @@ import {
   FILE_HEADER_BYTES,
   type FileIdentity,
   finishBlockHeader,
+  missing,
 } from './headers.js';
 import { type Keyring, SEAL_BYTES, seal, unseal } from './keys.js';
 
@@ -58,11 +59,15 @@ export class BlockCodec {
 
   /** What the block holds, decrypted. */
   textOf(block: Block): Buffer {
-    const body = block.stored.subarray(BLOCK_HEADER_BYTES);
-    if (this.#key === undefined) return body;
-    const text = unseal(this.#key, blockContext(this.id, block.offset, body.length, block), body);
+    const text = this.tryTextOf(block);
     if (text === undefined) throw new Damage(this.path, block.offset, 'is not authentic');
     return text;
+  }
+
+  tryTextOf(block: Block): Buffer | undefined {
+    const body = block.stored.subarray(BLOCK_HEADER_BYTES);
+    if (this.#key === undefined) return body;
+    return unseal(this.#key, blockContext(this.id, block.offset, body.length, block), body);
   }
 }
 
@@ -72,7 +77,7 @@ export class BlockFile extends BlockCodec {
   #window: Buffer = Buffer.alloc(0);
   #windowStart = 0;
 
-  private constructor(file: OpenFile, identity: FileIdentity, path: string, keys: Keyring) {
+  constructor(file: OpenFile, identity: FileIdentity, path: string, keys: Keyring) {
     super(identity, path, keys);
     this.file = file;
   }
@@ -102,7 +107,9 @@ export class BlockFile extends BlockCodec {
     expected?: FileIdentity,
   ): Promise<BlockFile> {
     const path = folder.pathOf(name);
-    const file = await folder.open(name, mode);
+    const file = await folder.open(name, mode).catch((error) => {
+      throw error.code === 'ENOENT' ? missing(path) : error;
+    });
     try {
       const identity = decodeFileHeader(await file.read(0, FILE_HEADER_BYTES), path);
       if (expected && (identity.id !== expected.id || identity.keyId !== expected.keyId))

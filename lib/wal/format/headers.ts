@@ -32,10 +32,14 @@ export interface BlockHeader extends BlockFacts {
 export class Damage extends LatchworkError {
   readonly path: string;
 
-  constructor(path: string, offset: number, fault = 'is damaged') {
-    super('ERR_CORRUPT', `${path} ${fault} at offset ${offset}`, { offset });
+  constructor(path: string, offset: number, fault = 'is damaged', where = ` at offset ${offset}`) {
+    super('ERR_CORRUPT', `${path} ${fault}${where}`, { offset });
     this.path = path;
   }
+}
+
+export function missing(path: string): Damage {
+  return new Damage(path, 0, 'is missing', '');
 }
 
 export function encodeFileHeader({ id, keyId }: FileIdentity): Buffer {

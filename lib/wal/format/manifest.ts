@@ -84,8 +84,8 @@ export function restartAfter(state: Manifest, index: number): Manifest {
   };
 }
 
-export function encodeManifest(state: Manifest, keys: Keyring, keyId = keys.currentId): Buffer {
-  const codec = new BlockCodec({ ...newIdentity(keys), keyId }, MANIFEST, keys);
+export function encodeManifest(state: Manifest, keys: Keyring): Buffer {
+  const codec = new BlockCodec(newIdentity(keys), MANIFEST, keys);
   const block = codec.encode(FILE_HEADER_BYTES, NO_FACTS, Buffer.from(JSON.stringify(state)));
   return Buffer.concat([encodeFileHeader(codec.identity), ...block]);
 }
