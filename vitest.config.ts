@@ -21,6 +21,8 @@ const vectorised = ['test/{hash,memory,binary}/*.test.ts', 'test/backend/kernels
 
 export default defineConfig({
   test: {
+    // Much of the suite is waiting, so no core is kept spare.
+    maxWorkers: '100%',
     projects: [
       project('fallback', { LATCHWORK_BACKEND: 'fallback' }, everything),
       ...simdLevels.map((level) =>

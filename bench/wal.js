@@ -104,7 +104,7 @@ function opening(count) {
 export function cases() {
   return [
     appending(256, 20, ['write and fdatasync, in turn', 'write and fdatasync', 'classic-level']),
-    appending(1, 500, ['write and fdatasync']),
+    appending(1, 1000, ['write and fdatasync']),
     {
       name: 'Open 10 million entries and read one',
       peers: ['1 million'],

@@ -1,6 +1,8 @@
+import { fdatasync, writev } from 'node:fs';
 import { type FileHandle, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { checkString, outOfRange } from '../../core/arguments.js';
 import { makeFolderDurably, syncFolder } from '../../io/durable-files.js';
 import { writeFully } from '../../io/sink.js';
@@ -8,6 +10,15 @@ import type { Folder, OpenFile } from './folder.js';
 import { lockFolder } from './lock.js';
 
 const FLAGS = { read: 'r', write: 'r+', create: 'w+' };
+
+// These cost less than a file handle's own methods. No file is closed while it is being written.
+const syncData = promisify(fdatasync);
+
+function writeParts(fd: number, parts: readonly Uint8Array[], position: number): Promise<number> {
+  return new Promise((resolve, reject) =>
+    writev(fd, parts, position, (error, count) => (error ? reject(error) : resolve(count))),
+  );
+}
 
 function fileOf(handle: FileHandle): OpenFile {
   return {
@@ -20,7 +31,7 @@ function fileOf(handle: FileHandle): OpenFile {
       return bytes.subarray(0, filled);
     },
     async write(parts, position) {
-      const { bytesWritten } = await handle.writev(parts, position);
+      const bytesWritten = await writeParts(handle.fd, parts, position);
       // A short write hides its cause, which the next one reports.
       if (bytesWritten < parts.reduce((total, part) => total + part.length, 0))
         await writeFully(
@@ -30,7 +41,7 @@ function fileOf(handle: FileHandle): OpenFile {
         );
     },
     truncate: (length) => handle.truncate(length),
-    sync: () => handle.datasync(),
+    sync: () => syncData(handle.fd),
     close: () => handle.close(),
   };
 }
