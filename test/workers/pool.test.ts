@@ -186,7 +186,9 @@ test.each([
 });
 
 test('a thread that dies while starting fails its task, and the next', async () => {
-  const pool = newPool({ resourceLimits: { maxOldGenerationSizeMb: 2 } });
+  const file = join(temporaryFolder(), 'greedy.mjs');
+  writeFileSync(file, 'for (const all = []; ; ) all.push(Array(1000).fill(0));');
+  const pool = newPool({ resourceLimits: { maxOldGenerationSizeMb: 32 } }, file);
   expect(await codes([pool.run(1), pool.run(2)])).toEqual(
     Array(2).fill('ERR_WORKER_OUT_OF_MEMORY'),
   );

@@ -49,13 +49,13 @@ export class LineIterator implements AsyncIterableIterator<string> {
   }
 
   async #fetch(): Promise<IteratorResult<string>> {
-    // An abort in mid-batch is thrown through the generator, so that it closes its source.
-    const isAborted = this.#index < this.#lines.length;
-    this.#lines = [];
-    const batch = await (isAborted
-      ? this.#batches.throw(this.#signal?.reason)
-      : this.#batches.next()
-    ).catch((error) => {
+    if (this.#index < this.#lines.length) {
+      // An abort in mid-batch.
+      this.#lines = [];
+      await this.#batches.return();
+      throw this.#signal?.reason;
+    }
+    const batch = await this.#batches.next().catch((error) => {
       if (!this.#hasReturned) throw error;
     });
     if (!batch || batch.done || this.#hasReturned) return { done: true, value: undefined };
