@@ -33,8 +33,8 @@ export interface WorkerPoolEvents<Data, Result> {
 function explain(error: unknown): unknown {
   const failure = (error as { failure?: Failure } | undefined)?.failure;
   if (failure) return unpackFailure(failure);
-  // A thread's DataCloneError arrives as an empty object on some versions of Node.
-  return error instanceof Error
+  // A thread's DataCloneError arrives as an empty object or error on some versions of Node.
+  return error instanceof Error && error.message !== ''
     ? error
     : new DOMException("The task's result could not be cloned", 'DataCloneError');
 }

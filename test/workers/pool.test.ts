@@ -185,13 +185,19 @@ test.each([
   expect(() => new WorkerPool(TASKS, options)).toThrow(`options.${Object.keys(options)[0]}`);
 });
 
-test('a thread that dies while starting fails its task, and the next', async () => {
-  const file = join(temporaryFolder(), 'greedy.mjs');
-  writeFileSync(file, 'for (const all = []; ; ) all.push(Array(1000).fill(0));');
-  const pool = newPool({ resourceLimits: { maxOldGenerationSizeMb: 32 } }, file);
-  expect(await codes([pool.run(1), pool.run(2)])).toEqual(
-    Array(2).fill('ERR_WORKER_OUT_OF_MEMORY'),
+test('a thread that dies while starting fails its task, and the next', () => {
+  const preload = join(temporaryFolder(), 'preload.cjs');
+  writeFileSync(
+    preload,
+    "if (!require('node:worker_threads').isMainThread) throw new Error('dead')",
   );
+  const source = `
+    const pool = new (require('latchwork/workers').WorkerPool)('unreached.js', { maxThreads: 1 });
+    for (const data of [1, 2]) pool.run(data).catch((error) => console.log(error.message));`;
+  expect(node(['--require', preload, '-e', source])).toMatchObject({
+    stdout: 'dead\ndead\n',
+    status: 0,
+  });
 });
 
 test('a compiled default export is found, and an uncloneable result is an error', async () => {
