@@ -3,10 +3,7 @@ import { type FileHandle, open, realpath, rename, rm, stat } from 'node:fs/promi
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { LatchworkError } from '../core/errors.js';
-
-function unlessMissing(error: NodeJS.ErrnoException): undefined {
-  if (error.code !== 'ENOENT') throw error;
-}
+import { unless } from './system-errors.js';
 
 /**
  * Lets `write` fill a new file beside `target`, which takes its name only if that succeeds. A file
@@ -17,9 +14,9 @@ export async function replaceFile<T>(
   write: (draft: FileHandle) => Promise<T>,
 ): Promise<T> {
   const path =
-    (await realpath(target).catch(unlessMissing)) ??
+    (await realpath(target).catch(unless('ENOENT'))) ??
     (target instanceof URL ? fileURLToPath(target) : target);
-  const existing = await stat(path).catch(unlessMissing);
+  const existing = await stat(path).catch(unless('ENOENT'));
   if (existing?.isFile() === false)
     throw new LatchworkError('ERR_UNSUPPORTED', `${path} is not a regular file`);
 

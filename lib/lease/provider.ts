@@ -6,7 +6,7 @@ import { LeaseGuard } from './guard.js';
 import { type Ending, releaseHolder, renewHolder } from './holding.js';
 import { Lease } from './lease.js';
 import type { MetadataUpdate } from './metadata.js';
-import { checkLeaseOptions, type LeaseOptions, type LeaseSettings } from './options.js';
+import { checkLeaseOptions, type LeaseOptions } from './options.js';
 import { type Reading, Register } from './register.js';
 import { withinLimits } from './scope.js';
 import { isUnavailable, type LeaseStore } from './store.js';
@@ -47,12 +47,10 @@ function stateOf<Metadata>({
  * rejects with `ERR_UNAVAILABLE`, except `acquire` and `observe`, which keep trying.
  */
 export class LeaseProvider<Metadata = unknown> {
-  readonly #settings: LeaseSettings;
   readonly #register: Register<Metadata>;
 
   constructor(store: LeaseStore, name: string, options: LeaseOptions = {}) {
-    this.#settings = checkLeaseOptions(options);
-    this.#register = new Register(store, name, this.#settings);
+    this.#register = new Register(store, name, checkLeaseOptions(options));
   }
 
   get name(): string {
@@ -188,7 +186,7 @@ export class LeaseProvider<Metadata = unknown> {
   /** Renews `lease` in the background until the guard is released. Do not also renew it yourself. */
   hold(lease: Lease<Metadata>): LeaseGuard {
     this.#checkOwn(lease);
-    return new LeaseGuard(this as LeaseProvider, lease, this.#settings.clock);
+    return new LeaseGuard(this as LeaseProvider, lease, this.#register.settings.clock);
   }
 
   #checkOwn(lease: unknown): void {
@@ -228,6 +226,6 @@ export class LeaseProvider<Metadata = unknown> {
         onTimeout ??
         (() => new LatchworkError('ERR_TIMEOUT', `Waited ${timeoutMs} ms for the lease store`)),
     };
-    return withinLimits(this.#settings.clock, limits, work);
+    return withinLimits(this.#register.settings.clock, limits, work);
   }
 }

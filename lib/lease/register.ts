@@ -1,6 +1,5 @@
 import { checkFunction, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
-import type { Clock } from './clock.js';
 import type { LeaseSettings } from './options.js';
 import { decodeRecord, type Holder, type Legacy } from './record.js';
 import { pause, withinLimits } from './scope.js';
@@ -26,20 +25,15 @@ export class Register<Metadata> {
   readonly name: string;
   readonly store: LeaseStore;
   readonly settings: LeaseSettings;
-  readonly #clock: Clock;
-  readonly #ttl: number;
   readonly #sightings: Sightings;
 
   constructor(store: LeaseStore, name: string, settings: LeaseSettings) {
-    const { clock, ttl } = settings;
     checkFunction('store.get', store?.get);
     checkFunction('store.compareAndSet', store.compareAndSet);
     this.name = checkLeaseName(name);
     this.store = store;
     this.settings = settings;
-    this.#clock = clock;
-    this.#ttl = ttl;
-    this.#sightings = Sightings.of(store, clock);
+    this.#sightings = Sightings.of(store, settings.clock);
   }
 
   async read(signal: AbortSignal | undefined): Promise<Reading<Metadata>> {
@@ -51,7 +45,10 @@ export class Register<Metadata> {
     const { holder, metadata, revoked } = decodeRecord<Metadata>(this.name, value);
     const legacy = { metadata, revoked };
     if (holder === undefined) return { version, legacy, busyMs: 0 };
-    const age = Math.max(ageMs, this.#sightings.ageOf(this.name, version, this.#clock.now()));
+    const age = Math.max(
+      ageMs,
+      this.#sightings.ageOf(this.name, version, this.settings.clock.now()),
+    );
     return { version, holder, legacy, busyMs: Math.max(0, holder.ttl - age) };
   }
 
@@ -75,7 +72,7 @@ export class Register<Metadata> {
     round: number,
     signal: AbortSignal | undefined,
   ): Promise<void> {
-    const limitMs = Math.min(busyMs || Infinity, this.#ttl, MAX_WATCH_MS);
+    const limitMs = Math.min(busyMs || Infinity, this.settings.ttl, MAX_WATCH_MS);
     const watch = async (inner: AbortSignal): Promise<void> => {
       if (this.store.watch === undefined) return this.backOff(round, inner);
       // While the watch is broken, this is polling.
@@ -83,20 +80,20 @@ export class Register<Metadata> {
         .watch(this.name, version, { signal: inner })
         .catch(() => this.backOff(round, inner));
     };
-    return pause(this.#clock, limitMs, signal, watch);
+    return pause(this.settings.clock, limitMs, signal, watch);
   }
 
   /** Randomised, so that contenders do not move in step. */
   backOff(round: number, signal: AbortSignal | undefined): Promise<void> {
-    const ms = Math.min(MIN_POLL_MS * 1.5 ** round, MAX_POLL_MS, this.#ttl / 4);
-    return pause(this.#clock, ms * (0.5 + Math.random() / 2), signal);
+    const ms = Math.min(MIN_POLL_MS * 1.5 ** round, MAX_POLL_MS, this.settings.ttl / 4);
+    return pause(this.settings.clock, ms * (0.5 + Math.random() / 2), signal);
   }
 
   #call<T>(signal: AbortSignal | undefined, call: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const onTimeout = (): Error =>
       unavailable('The lease store', `no answer in ${REQUEST_TIMEOUT_MS} ms`);
     return withinLimits(
-      this.#clock,
+      this.settings.clock,
       { signal, timeoutMs: REQUEST_TIMEOUT_MS, onTimeout },
       async (inner) => {
         try {

@@ -1,10 +1,10 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { mkdir, readdir, readFile, rename, rm } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { checkString, outOfRange } from '../../core/arguments.js';
+import { join } from 'node:path';
 import { LatchworkError, messageOf } from '../../core/errors.js';
 import { makeFolderDurably, syncFolder, writeNewFile } from '../../io/durable-files.js';
+import { checkDirectory } from '../../io/file-arguments.js';
+import { codeOf, unless } from '../../io/system-errors.js';
 import { checkLeaseName, type LeaseStore, type StoredValue, unavailable } from '../store.js';
 import { decodeValueFile, encodeValueFile } from './value-file.js';
 
@@ -24,26 +24,13 @@ interface Head {
   readonly entries: readonly string[];
 }
 
-function codeOf(error: unknown): string {
-  return (error as NodeJS.ErrnoException).code ?? '';
-}
-
-function unless(...codes: string[]): (error: unknown) => undefined {
-  return (error) => {
-    if (!codes.includes(codeOf(error))) throw error;
-  };
-}
-
 /** Leases in a folder of a local file system, shared by the processes of one host. Writes are synced. */
 export class FileLeaseStore implements LeaseStore {
   readonly #directory: string;
 
   /** The folder is created at the first write. */
   constructor(directory: string | URL) {
-    const path =
-      directory instanceof URL ? fileURLToPath(directory) : checkString('directory', directory);
-    if (path === '' || path.includes('\0')) throw outOfRange('directory', 'a path', path);
-    this.#directory = resolve(path);
+    this.#directory = checkDirectory(directory);
   }
 
   get(name: string): Promise<StoredValue | undefined> {

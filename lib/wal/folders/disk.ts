@@ -1,11 +1,11 @@
 import { fdatasync, writev } from 'node:fs';
 import { type FileHandle, open, readdir, rename, rm } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
-import { checkString, outOfRange } from '../../core/arguments.js';
 import { makeFolderDurably, syncFolder } from '../../io/durable-files.js';
+import { checkDirectory } from '../../io/file-arguments.js';
 import { writeFully } from '../../io/sink.js';
+import { unless } from '../../io/system-errors.js';
 import type { Folder, OpenFile } from './folder.js';
 import { lockFolder } from './lock.js';
 
@@ -48,16 +48,11 @@ function fileOf(handle: FileHandle): OpenFile {
 
 /** The folder is this caller's alone until it is closed. */
 export async function openDiskFolder(directory: string | URL, creates: boolean): Promise<Folder> {
-  const given =
-    directory instanceof URL ? fileURLToPath(directory) : checkString('directory', directory);
-  if (given === '' || given.includes('\0')) throw outOfRange('directory', 'a path', given);
-  const path = resolve(given);
+  const path = checkDirectory(directory);
   if (creates) {
     await makeFolderDurably(path, 0o700);
     // Whoever made it may not have synced its name. The parent may be unreadable.
-    await syncFolder(dirname(path)).catch((error) => {
-      if (error.code !== 'EACCES') throw error;
-    });
+    await syncFolder(dirname(path)).catch(unless('EACCES'));
   }
   const pathOf = (name: string): string => join(path, name);
   return {

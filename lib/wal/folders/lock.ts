@@ -8,6 +8,7 @@ import { open, readdir, realpath, rm } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import { LatchworkError } from '../../core/errors.js';
+import { codeOf } from '../../io/system-errors.js';
 
 type Unlock = () => Promise<void>;
 
@@ -31,7 +32,7 @@ async function isAlive(path: string): Promise<boolean> {
     await once(socket, 'connect');
     return true;
   } catch (error) {
-    return !['ECONNREFUSED', 'ENOENT'].includes((error as NodeJS.ErrnoException).code ?? '');
+    return !['ECONNREFUSED', 'ENOENT'].includes(codeOf(error));
   } finally {
     socket.destroy();
   }
