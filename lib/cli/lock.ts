@@ -1,5 +1,4 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { parseArgs } from 'node:util';
 import { LatchworkError, messageOf } from '../core/errors.js';
 import {
   DistributedLock,
@@ -7,6 +6,7 @@ import {
   type LeaseStore,
   type StoredValue,
 } from '../lease/index.js';
+import { parseFlags } from './flags.js';
 import { openStore } from './store-url.js';
 import { cannotRun, exitCodeOf, SupervisedCommand } from './supervised-command.js';
 import { UsageError } from './usage-error.js';
@@ -42,28 +42,20 @@ function parse(words: string[]): {
 } {
   const dashes = words.indexOf('--');
   if (dashes < 0 || !words[dashes + 1]) throw new UsageError('lock needs a command after --');
-  try {
-    const options = {
-      store: { type: 'string' },
-      ttl: { type: 'string' },
-      timeout: { type: 'string' },
-    } as const;
-    const { values, positionals } = parseArgs({
-      args: words.slice(0, dashes),
-      options,
-      allowPositionals: true,
-    });
-    if (positionals.length !== 1) throw new Error('lock needs one name');
-    return {
-      name: positionals[0],
-      store: values.store ?? (process.env.LATCHWORK_STORE || undefined),
-      ttl: milliseconds('ttl', values.ttl),
-      timeout: milliseconds('timeout', values.timeout),
-      command: words.slice(dashes + 1),
-    };
-  } catch (error) {
-    throw new UsageError(messageOf(error));
-  }
+  const text = { type: 'string' } as const;
+  const { values, positionals } = parseFlags(words.slice(0, dashes), {
+    store: text,
+    ttl: text,
+    timeout: text,
+  });
+  if (positionals.length !== 1) throw new UsageError('lock needs one name');
+  return {
+    name: positionals[0],
+    store: values.store ?? (process.env.LATCHWORK_STORE || undefined),
+    ttl: milliseconds('ttl', values.ttl),
+    timeout: milliseconds('timeout', values.timeout),
+    command: words.slice(dashes + 1),
+  };
 }
 
 function complain(error: unknown): void {

@@ -17,12 +17,33 @@ const USAGE = `Usage: latchwork <command>
   wal backup|restore FOLDER FILE [--key-file FILE]...
       Work on a write-ahead log that is not open. repair cuts it at its first lost entry, and
       keeps a copy. A FILE of - is the standard output or input.
+
+  serve [--config FILE] [--id ID] [--dir FOLDER] [--listen HOST:PORT] [--advertise HOST:PORT]
+        [--peers ID=HOST:PORT,... [--cluster-name NAME] | --join HOST:PORT,... [--learner | --expect N]]
+        [--election-timeout MS] [--lease-reads] [--key-file FILE]... [--insecure] [NETWORK]
+      Run a member of a key-value store. Without flags it is a cluster of one on 127.0.0.1:7001.
+
+  kv get|delete KEY | put KEY [VALUE] | create KEY VALUE | cas KEY EXPECTED VALUE
+  kv increment KEY [BY] | scan [PREFIX] | watch [PREFIX] [--after REVISION]
+      Exits with 3 if the key is missing or the comparison fails. put reads a missing VALUE from
+      the standard input.
+
+  members [list] [--json] | promote|demote|remove ID... | transfer [ID]
+  members force-new --id ID --dir FOLDER [--backup FILE] [--key-file FILE]...
+  status [--json]
+      kv, members and status take [--endpoints HOST:PORT,...] [--timeout MS] [NETWORK]. The default
+      is LATCHWORK_ENDPOINTS, or 127.0.0.1:7001.
+      NETWORK is --tls-ca FILE --tls-cert FILE --tls-key FILE, or --nats URL,...
 `;
 
 /** Each is imported when it is run, so that a failure to load is reported like any other error. */
 const COMMANDS = new Map<string, (words: string[]) => Promise<number>>([
   ['doctor', async (words) => (await import('./doctor.js')).doctor(words)],
   ['lock', async (words) => (await import('./lock.js')).lock(words)],
+  ['serve', async (words) => (await import('./serve.js')).serve(words)],
+  ['kv', async (words) => (await import('./kv.js')).kv(words)],
+  ['members', async (words) => (await import('./members.js')).members(words)],
+  ['status', async (words) => (await import('./status.js')).status(words)],
   ['wal', async (words) => (await import('./wal.js')).wal(words)],
 ]);
 

@@ -1,14 +1,12 @@
-import { readFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { parseArgs } from 'node:util';
-import { messageOf } from '../core/errors.js';
 import { syncFolder } from '../io/durable-files.js';
 import { replaceFile } from '../io/replace-file.js';
 import { ClosedLog } from '../wal/closed-log.js';
 import { filesOf, nameOf } from '../wal/format/manifest.js';
 import { WriteAheadLog } from '../wal/index.js';
+import { parseFlags, readKey } from './flags.js';
 import { UsageError } from './usage-error.js';
 
 type Action = (log: ClosedLog, file: string) => Promise<string | undefined>;
@@ -47,26 +45,11 @@ const ACTIONS: Record<string, Action> = {
   },
 };
 
-function readKey(path: string): Uint8Array {
-  const content = readFileSync(path);
-  if (content.length === 32) return content;
-  const text = content.toString().trim();
-  if (/^[0-9a-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
-  throw new UsageError(`${path} must hold a key as 32 bytes or 64 hex digits`);
-}
-
-function parse(words: string[]): { positionals: string[]; keyFiles: string[] } {
-  try {
-    const options = { 'key-file': { type: 'string', multiple: true } } as const;
-    const { values, positionals } = parseArgs({ args: words, options, allowPositionals: true });
-    return { positionals, keyFiles: values['key-file'] ?? [] };
-  } catch (error) {
-    throw new UsageError(messageOf(error));
-  }
-}
-
 export async function wal(words: string[]): Promise<number> {
-  const { positionals, keyFiles } = parse(words);
+  const { positionals, values } = parseFlags(words, {
+    'key-file': { type: 'string', multiple: true },
+  });
+  const keyFiles = values['key-file'] ?? [];
   const [action, directory, file] = positionals;
   if (action !== 'restore' && !Object.hasOwn(ACTIONS, action))
     throw new UsageError('wal needs inspect, verify, repair, backup or restore');

@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+import type { Clock } from '../core/clock.js';
 import { LatchworkError } from '../core/errors.js';
-import type { Clock } from './clock.js';
 import type { Lease } from './lease.js';
 import type { LeaseProvider } from './provider.js';
 

@@ -1,5 +1,5 @@
+export type { Clock } from '../core/clock.js';
 export { checkLeaseStore } from './check-store.js';
-export type { Clock } from './clock.js';
 export { DistributedLock } from './distributed-lock.js';
 export type { LeaseGuard } from './guard.js';
 export { type Leader, LeaderElection } from './leader-election.js';

@@ -7,7 +7,7 @@ import {
   checkString,
   outOfRange,
 } from '../core/arguments.js';
-import { type Clock, systemClock } from './clock.js';
+import { type Clock, systemClock } from '../core/clock.js';
 
 export interface LeaseOptions {
   /** Milliseconds for which a grant or a renewal lasts, from 10 to a day. Default 15,000. */

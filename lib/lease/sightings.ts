@@ -1,4 +1,4 @@
-import type { Clock } from './clock.js';
+import type { Clock } from '../core/clock.js';
 import type { LeaseStore } from './store.js';
 
 /** Forgetting a sighting only makes the next contender wait longer. */

@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 import { checkCount, checkInteger, checkObject, outOfRange, wrongType } from '../core/arguments.js';
+import { type Clock, systemClock } from '../core/clock.js';
 import { LatchworkError } from '../core/errors.js';
 import type { WaitOptions } from '../core/wait-options.js';
 import { AsyncBinaryReader } from '../io/async-reader.js';
@@ -60,7 +61,13 @@ export class WriteAheadLog {
   readonly #commitWaiters = new CommitWaiters();
   #closed: Promise<void> | undefined;
 
-  private constructor(files: Files, state: Manifest, tornBytes: number, segmentBytes: number) {
+  private constructor(
+    files: Files,
+    state: Manifest,
+    tornBytes: number,
+    segmentBytes: number,
+    clock: Clock,
+  ) {
     this.tornBytes = tornBytes;
     this.#files = files;
     this.#storage = new Storage(files, state, segmentBytes, () => {
@@ -68,7 +75,7 @@ export class WriteAheadLog {
       if (this.#storage.failure) this.#commitWaiters.fail(this.#storage.failure);
     });
     this.#commitWaiters.advance(state.commitIndex);
-    this.#queue = new WriteQueue(this.#storage);
+    this.#queue = new WriteQueue(this.#storage, clock);
     this.#maintenance = new Maintenance(files, this.#storage, this.#queue);
   }
 
@@ -86,6 +93,7 @@ export class WriteAheadLog {
   static async openIn(
     openFolder: () => Promise<Folder>,
     options: LogOptions = {},
+    clock: Clock = systemClock,
   ): Promise<WriteAheadLog> {
     const { segmentBytes = 2 ** 26, key, oldKeys } = checkObject('options', options);
     checkInteger('options.segmentBytes', segmentBytes, 1024, 2 ** 30);
@@ -96,7 +104,7 @@ export class WriteAheadLog {
     const files = new Files(await openFolder(), keys);
     try {
       const { state, tornBytes } = await recover(files);
-      return new WriteAheadLog(files, state, tornBytes, segmentBytes);
+      return new WriteAheadLog(files, state, tornBytes, segmentBytes, clock);
     } catch (error) {
       await files.close();
       throw error;

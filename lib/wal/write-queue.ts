@@ -1,6 +1,7 @@
 import { BinaryWriter } from '../binary/writer.js';
 import { RingQueue } from '../collections/index.js';
 import { outOfRange } from '../core/arguments.js';
+import type { Clock } from '../core/clock.js';
 import { LatchworkError } from '../core/errors.js';
 import { pool } from '../io/buffers.js';
 import { measureEntries, type NewEntry, writeEntries } from './format/entries.js';
@@ -38,10 +39,13 @@ export class WriteQueue {
   #filling: Batch | undefined;
   #pendingBytes = 0;
   #isRunning = false;
-  #witness: NodeJS.Timeout | undefined;
+  readonly #clock: Clock;
+  #writtenAt = 0;
+  #cancelWitness: (() => void) | undefined;
 
-  constructor(storage: Storage) {
+  constructor(storage: Storage, clock: Clock) {
     this.#storage = storage;
+    this.#clock = clock;
   }
 
   /** Copies the entries at once. Resolves with the last index. */
@@ -75,7 +79,7 @@ export class WriteQueue {
 
   close(): Promise<void> {
     return this.inTurn(() => {
-      clearTimeout(this.#witness);
+      this.#cancelWitness?.();
       return this.#storage.close();
     });
   }
@@ -120,8 +124,8 @@ export class WriteQueue {
       if (failure) throw failure;
       if (batch.count > 0 || commitIndex > state.commitIndex) {
         await this.#storage.append(batch.writer.view(), batch.count, commitIndex);
-        this.#witness =
-          this.#witness?.refresh() ?? setTimeout(() => this.#bearWitness(), WITNESS_DELAY_MS);
+        this.#writtenAt = this.#clock.now();
+        if (this.#cancelWitness === undefined) this.#witnessIn(WITNESS_DELAY_MS);
       }
       for (const call of batch.calls) call.resolve(state.lastIndex + call.count);
     } catch (error) {
@@ -131,10 +135,16 @@ export class WriteQueue {
     batch.writer.dispose();
   }
 
+  #witnessIn(ms: number): void {
+    this.#cancelWitness = this.#clock.setTimer(() => this.#bearWitness(), ms, false);
+  }
+
   #bearWitness(): void {
     const storage = this.#storage;
-    if (this.#isRunning) {
-      this.#witness?.refresh();
+    const leftMs = this.#writtenAt + WITNESS_DELAY_MS - this.#clock.now();
+    this.#cancelWitness = undefined;
+    if (this.#isRunning || leftMs >= 1) {
+      this.#witnessIn(this.#isRunning ? WITNESS_DELAY_MS : leftMs);
     } else if (storage.hasUnrecordedBlocks) {
       // A failure is kept, and reported by the next write.
       this.#add(() =>

@@ -1,6 +1,6 @@
 import { AsyncManualResetEvent } from '../../async/events/reset-events.js';
 import { checkObject } from '../../core/arguments.js';
-import { type Clock, systemClock } from '../clock.js';
+import { type Clock, systemClock } from '../../core/clock.js';
 import type { LeaseStore, StoreCallOptions, StoredValue } from '../store.js';
 
 interface Entry {

@@ -1,4 +1,4 @@
-/** The time as leases see it. Tests can supply their own. */
+/** The passing of time. Tests can supply their own. */
 export interface Clock {
   /** Milliseconds on a clock that never jumps. Its origin means nothing. */
   now(): number;

@@ -1,0 +1,31 @@
+import { readFileSync } from 'node:fs';
+import { type ParseArgsConfig, parseArgs } from 'node:util';
+import { messageOf } from '../core/errors.js';
+import { UsageError } from './usage-error.js';
+
+type Options = NonNullable<ParseArgsConfig['options']>;
+
+export function parseFlags<Flags extends Options>(
+  words: string[],
+  options: Flags,
+): ReturnType<typeof parseArgs<{ options: Flags; allowPositionals: true }>> {
+  try {
+    return parseArgs({ args: words, options, allowPositionals: true });
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+}
+
+export function wholeNumber(flag: string, text: string | undefined): number | undefined {
+  if (text === undefined || /^\d{1,15}$/.test(text))
+    return text === undefined ? text : Number(text);
+  throw new UsageError(`--${flag} must be a whole number`);
+}
+
+export function readKey(path: string): Uint8Array {
+  const content = readFileSync(path);
+  if (content.length === 32) return content;
+  const text = content.toString().trim();
+  if (/^[0-9a-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
+  throw new UsageError(`${path} must hold a key as 32 bytes or 64 hex digits`);
+}

@@ -1,0 +1,57 @@
+import { messageOf } from '../core/errors.js';
+import { KvStore } from '../kv/index.js';
+import { RaftNode } from '../raft/index.js';
+import { serveOptionsOf } from './serve-settings.js';
+
+const PROBLEMS_EVERY_MS = 2000;
+
+function say(line: string): void {
+  process.stderr.write(`${new Date().toISOString()} ${line}\n`);
+}
+
+/** Says each new reason for not reaching a member. Returns what stops that. */
+function reportProblems(node: RaftNode): () => void {
+  const said = new Map<string, string | undefined>();
+  const timer = setInterval(() => {
+    for (const { id, problem } of node.status().members) {
+      if (problem && problem !== said.get(id)) say(`cannot reach ${id} at ${problem}`);
+      said.set(id, problem);
+    }
+  }, PROBLEMS_EVERY_MS);
+  return () => clearInterval(timer);
+}
+
+export async function serve(words: string[]): Promise<number> {
+  const options = serveOptionsOf(words);
+  // A log that nobody reads any more is no reason to stop.
+  process.stderr.on('error', () => {});
+  const node = await RaftNode.start({ ...options, stateMachine: new KvStore() });
+  let exitCode = 0;
+  say(`${node.id} is listening on ${node.address}, with its data in ${options.directory}`);
+  node.on('leader', (id, term) =>
+    say(id === undefined ? 'there is no leader' : `${id} leads in term ${term}`),
+  );
+  node.on('members', (members) =>
+    say(`members: ${members.map(({ id, role }) => `${id} (${role})`).join(', ')}`),
+  );
+  node.on('ready', () => say('ready'));
+  node.on('removed', () => say(`${node.id} has been removed from the cluster`));
+  node.on('error', (error) => {
+    say(`stopping: ${messageOf(error)}`);
+    exitCode = 1;
+  });
+  const stopReporting = reportProblems(node);
+  // A second signal ends the process at once.
+  for (const signal of ['SIGINT', 'SIGTERM'])
+    process.once(signal, () => void node.close().catch(() => {}));
+  if (options.oldKeys?.length && options.key) {
+    node.rotateKey(options.key).then(
+      () => say('all files are under the first key'),
+      (error) => say(`the rotation of keys has stopped: ${messageOf(error)}`),
+    );
+  }
+  await new Promise<void>((resolve) => node.on('close', resolve));
+  stopReporting();
+  await node.close();
+  return exitCode;
+}

@@ -1,0 +1,240 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+import {
+  checkCount,
+  checkInt64,
+  checkObject,
+  checkString,
+  outOfRange,
+  wrongType,
+} from '../core/arguments.js';
+import type { ErrorCode } from '../core/errors.js';
+import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import { decode, encode } from '../net/schema.js';
+import { CallError, type ClientOptions, RaftClient } from '../raft/index.js';
+import {
+  type Command,
+  commandCodec,
+  type Item,
+  MAX_KEY_BYTES,
+  MAX_VALUE_BYTES,
+  type Outcome,
+  type OutcomeOf,
+  outcomeCodec,
+  type Query,
+  queryCodec,
+} from './protocol.js';
+
+/** Up to 1 MiB. A string is stored as UTF-8. */
+export type KvValue = Uint8Array | string;
+
+export interface KvEntry {
+  readonly key: string;
+  readonly value: Uint8Array;
+  /** Of the key's last change. Each change to the store has the next revision, from 1. */
+  readonly revision: number;
+}
+
+export interface KvEvent extends Omit<KvEntry, 'value'> {
+  /** Undefined if the key was deleted. */
+  readonly value: Uint8Array | undefined;
+}
+
+export interface WatchOptions extends WaitOptions {
+  /** The last revision that has been seen. Default: the current one. */
+  after?: number | undefined;
+}
+
+function checkKey(name: string, key: string, minBytes = 1): string {
+  const bytes = Buffer.byteLength(checkString(name, key));
+  if (bytes >= minBytes && bytes <= MAX_KEY_BYTES && key.isWellFormed()) return key;
+  throw outOfRange(name, `well-formed text of ${minBytes} to ${MAX_KEY_BYTES} bytes`, key);
+}
+
+function pack(name: string, value: KvValue): string {
+  if (typeof value !== 'string' && !(value instanceof Uint8Array))
+    throw wrongType(name, 'a Uint8Array or a string', value);
+  if (typeof value === 'string' && !value.isWellFormed())
+    throw outOfRange(name, 'well-formed text', value);
+  const bytes =
+    typeof value === 'string'
+      ? Buffer.from(value)
+      : Buffer.from(value.buffer, value.byteOffset, value.length);
+  if (bytes.length <= MAX_VALUE_BYTES) return bytes.toString('latin1');
+  throw new CallError('ERR_LIMIT', `A value of ${bytes.length} bytes exceeds 1 MiB`, false);
+}
+
+function unpack({ key, value, revision }: Item): KvEvent {
+  return {
+    key,
+    value: value === undefined ? undefined : new Uint8Array(Buffer.from(value, 'latin1')),
+    revision,
+  };
+}
+
+function outcomeOf<Type extends Outcome['type']>(type: Type, result: Uint8Array): OutcomeOf<Type> {
+  const outcome = decode(outcomeCodec, result);
+  if (outcome.type === 'failed')
+    throw new CallError(outcome.code as ErrorCode, outcome.message, false);
+  if (outcome.type !== type)
+    throw new CallError('ERR_INCOMPATIBLE', 'The cluster is not a key-value store', true);
+  return outcome as OutcomeOf<Type>;
+}
+
+/**
+ * A client of a replicated key-value store. Reads are linearizable, and each write takes effect exactly
+ * once, across changes of leader. Failures are `CallError`s.
+ *
+ * @example
+ * await using kv = await KvClient.connect(['127.0.0.1:7001']);
+ * await kv.put('greeting', 'hello');
+ */
+export class KvClient {
+  readonly #client: RaftClient;
+  /** Watches that do not yet know where they begin. This client's writes wait for them. */
+  readonly #startingWatches = new Set<Promise<unknown>>();
+
+  /** Takes over a client, such as `node.client()`, and closes it with itself. */
+  constructor(client: RaftClient) {
+    if (!(client instanceof RaftClient)) throw wrongType('client', 'a RaftClient', client);
+    this.#client = client;
+  }
+
+  /** Resolves once it has found the leader, through any of these members. */
+  static async connect(addresses: readonly string[], options?: ClientOptions): Promise<KvClient> {
+    return new KvClient(await RaftClient.connect(addresses, options));
+  }
+
+  async get(key: string, options?: WaitOptions): Promise<Uint8Array | undefined> {
+    return (await this.getEntry(key, options))?.value;
+  }
+
+  async getEntry(key: string, options?: WaitOptions): Promise<KvEntry | undefined> {
+    const [item] = (await this.#read({ type: 'get', key: checkKey('key', key) }, options)).items;
+    return item && (unpack(item) as KvEntry);
+  }
+
+  async put(key: string, value: KvValue, options?: WaitOptions): Promise<void> {
+    await this.#write('verdict', { type: 'put', key, value: pack('value', value) }, options);
+  }
+
+  /** Resolves with whether the key was there. */
+  async delete(key: string, options?: WaitOptions): Promise<boolean> {
+    return (await this.#write('verdict', { type: 'delete', key }, options)).isDone;
+  }
+
+  /** Writes if the key has `expected`. For either, undefined stands for no key. */
+  async compareAndSet(
+    key: string,
+    expected: KvValue | undefined,
+    value: KvValue | undefined,
+    options?: WaitOptions,
+  ): Promise<boolean> {
+    const command = {
+      type: 'compareAndSet',
+      key,
+      expected: expected === undefined ? undefined : pack('expected', expected),
+      value: value === undefined ? undefined : pack('value', value),
+    } as const;
+    return (await this.#write('verdict', command, options)).isDone;
+  }
+
+  /** Writes if the key has that revision, 0 standing for no key. Resolves with the new one, or undefined. */
+  async putIfRevision(
+    key: string,
+    revision: number,
+    value: KvValue,
+    options?: WaitOptions,
+  ): Promise<number | undefined> {
+    const command = {
+      type: 'putIfRevision',
+      key,
+      revision: checkCount('revision', revision),
+      value: pack('value', value),
+    } as const;
+    return Number((await this.#write('integer', command, options)).value) || undefined;
+  }
+
+  /** Adds to a 64-bit integer in decimal, or to 0. Fails with `ERR_INCOMPATIBLE` or `ERR_OVERFLOW`. */
+  async increment(key: string, by: bigint = 1n, options?: WaitOptions): Promise<bigint> {
+    return (
+      await this.#write('integer', { type: 'increment', key, by: checkInt64('by', by) }, options)
+    ).value;
+  }
+
+  /** Of the latest change to any key, or 0. */
+  async revision(options?: WaitOptions): Promise<number> {
+    return (await this.#read({ type: 'revision' }, options)).revision;
+  }
+
+  /** In the order of the keys. Each page of 256 KiB is a read of its own, with its own timeout. */
+  async *scan(prefix: string = '', options?: WaitOptions): AsyncGenerator<KvEntry, void> {
+    checkKey('prefix', prefix, 0);
+    for (let after: string | undefined, hasMore = true; hasMore; ) {
+      const page = await this.#read({ type: 'scan', prefix, after }, options);
+      for (const item of page.items) yield unpack(item) as KvEntry;
+      after = page.items.at(-1)?.key;
+      hasMore = page.hasMore;
+    }
+  }
+
+  /**
+   * Every change under a prefix, in order and once. It outlasts any outage, unless `timeout` bounds
+   * that. If it falls behind the store's history, it throws `ERR_COMPACTED` rather than skip.
+   */
+  watch(prefix: string = '', options: WatchOptions = {}): AsyncGenerator<KvEvent, void> {
+    checkKey('prefix', prefix, 0);
+    const { after, signal } = checkObject('options', options);
+    const limits = { signal, timeout: timeoutOf({ timeout: options.timeout }) };
+    if (after !== undefined)
+      return this.#follow(prefix, checkCount('options.after', after), limits);
+    const start = this.revision(limits);
+    const settled: Promise<unknown> = start
+      .catch(() => {})
+      .then(() => this.#startingWatches.delete(settled));
+    this.#startingWatches.add(settled);
+    return this.#follow(prefix, start, limits);
+  }
+
+  /** Calls and watches that are under way end with `ERR_DISPOSED`. */
+  close(): Promise<void> {
+    return this.#client.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async *#follow(
+    prefix: string,
+    start: number | Promise<number>,
+    limits: WaitOptions & { timeout: number },
+  ): AsyncGenerator<KvEvent, void> {
+    for (let after = await start; ; ) {
+      const waitMs = Math.floor(Math.min(this.#client.electionTimeoutMs, limits.timeout / 2));
+      const page = await this.#read({ type: 'watch', prefix, after, waitMs }, limits);
+      for (const item of page.items) {
+        limits.signal?.throwIfAborted();
+        yield unpack(item);
+      }
+      after = page.revision;
+    }
+  }
+
+  async #read(query: Query, options: WaitOptions | undefined): Promise<OutcomeOf<'items'>> {
+    return outcomeOf('items', await this.#client.query(encode(queryCodec, query), options));
+  }
+
+  async #write<Type extends Outcome['type']>(
+    type: Type,
+    command: Command,
+    options: WaitOptions | undefined,
+  ): Promise<OutcomeOf<Type>> {
+    checkKey('key', command.key);
+    const gate = this.#startingWatches.size > 0 ? Promise.all(this.#startingWatches) : undefined;
+    return outcomeOf(
+      type,
+      await this.#client.callAfter(gate, encode(commandCodec, command), options),
+    );
+  }
+}

@@ -1,0 +1,58 @@
+import { checkObject, checkString, wrongType } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import type { LeaseStore, StoreCallOptions, StoredValue } from '../lease/index.js';
+import { unavailable } from '../lease/store.js';
+import { KvClient } from './client.js';
+
+export interface KvLeaseStoreOptions {
+  /** Put before each lease's name. Default 'latchwork/leases/'. */
+  prefix?: string | undefined;
+}
+
+/** Leases retry only what is called unavailable. */
+function rethrow(error: unknown): never {
+  const mayPass =
+    error instanceof LatchworkError &&
+    (error.code === 'ERR_TIMEOUT' || error.code === 'ERR_EXPIRED');
+  throw mayPass ? unavailable('The key-value store', error) : error;
+}
+
+/** Keeps each lease in a key, whose revision is its version. The client stays yours to close. */
+export class KvLeaseStore implements LeaseStore {
+  readonly #kv: KvClient;
+  readonly #prefix: string;
+
+  constructor(kv: KvClient, options: KvLeaseStoreOptions = {}) {
+    if (!(kv instanceof KvClient)) throw wrongType('kv', 'a KvClient', kv);
+    this.#kv = kv;
+    this.#prefix = checkString(
+      'options.prefix',
+      checkObject('options', options).prefix ?? 'latchwork/leases/',
+    );
+  }
+
+  async get(name: string, options?: StoreCallOptions): Promise<StoredValue | undefined> {
+    const entry = await this.#kv.getEntry(this.#prefix + name, options).catch(rethrow);
+    return entry && { version: BigInt(entry.revision), value: Buffer.from(entry.value).toString() };
+  }
+
+  async compareAndSet(
+    name: string,
+    expected: bigint,
+    value: string,
+    options?: StoreCallOptions,
+  ): Promise<bigint | undefined> {
+    const revision = await this.#kv
+      .putIfRevision(this.#prefix + name, Number(expected), value, options)
+      .catch(rethrow);
+    return revision === undefined ? undefined : BigInt(revision);
+  }
+
+  async watch(name: string, version: bigint, options?: StoreCallOptions): Promise<void> {
+    const key = this.#prefix + name;
+    const after = await this.#kv.revision(options).catch(rethrow);
+    if (((await this.get(name, options))?.version ?? 0n) !== version) return;
+    for await (const event of this.#kv.watch(key, { ...options, after }))
+      if (event.key === key) return;
+  }
+}

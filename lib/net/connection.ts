@@ -1,0 +1,66 @@
+import { LatchworkError, messageOf } from '../core/errors.js';
+
+export const MAX_FRAME_BYTES = 8 * 1024 * 1024;
+/** A peer that lets this much pile up has stalled. */
+const MAX_QUEUED_BYTES = 64 * 1024 * 1024;
+
+export interface Receiver {
+  /** The frame is the receiver's to keep. If this throws, the connection closes. */
+  onFrame(frame: Uint8Array): void;
+  /** Called once, and never from within `connect`. */
+  onClose(reason: LatchworkError): void;
+}
+
+/** Frames both ways, in order, until it closes. What was sent shortly before that may be lost. */
+export abstract class Connection {
+  receiver: Receiver | undefined;
+  /** Whether the other end has a member's rights, and not only a client's. */
+  isMember = false;
+  /** Until it has, nothing that was sent can have arrived. */
+  hasOpened = false;
+  isClosed = false;
+
+  /** Sent, and not yet taken by the other end. */
+  abstract get queuedBytes(): number;
+
+  /** Copies the frame at once. Does nothing once closed. */
+  send(frame: Uint8Array): void {
+    if (this.isClosed) return;
+    if (frame.length > MAX_FRAME_BYTES) this.close(frameTooLong(frame.length));
+    else if (this.queuedBytes > MAX_QUEUED_BYTES) this.close('The peer has stopped reading');
+    else this.write(frame);
+  }
+
+  /** Without a `cause` it is graceful: what has been sent gets a moment to leave. */
+  close(cause?: unknown): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.end(cause === undefined);
+    this.receiver?.onClose(
+      cause instanceof LatchworkError
+        ? cause
+        : new LatchworkError('ERR_UNAVAILABLE', messageOf(cause ?? 'The connection was closed'), {
+            cause,
+          }),
+    );
+  }
+
+  deliver(frame: Uint8Array): void {
+    try {
+      if (!this.isClosed) this.receiver?.onFrame(frame);
+    } catch (error) {
+      this.close(error);
+    }
+  }
+
+  protected abstract write(frame: Uint8Array): void;
+  protected abstract end(isGraceful: boolean): void;
+}
+
+export function frameTooLong(length: number): LatchworkError {
+  return new LatchworkError('ERR_LIMIT', `A frame of ${length} bytes exceeds 8 MiB`);
+}
+
+export function otherProtocol(protocol: string): LatchworkError {
+  return new LatchworkError('ERR_INCOMPATIBLE', `The peer does not speak ${protocol}`);
+}

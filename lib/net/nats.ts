@@ -1,0 +1,196 @@
+import { randomUUID } from 'node:crypto';
+import { checkObject, checkString, outOfRange } from '../core/arguments.js';
+import { LatchworkError, messageOf } from '../core/errors.js';
+import { requirePeer } from '../core/peer.js';
+import type { Connection } from './connection.js';
+import { isOpening, NatsConnection, resetFor } from './nats-connection.js';
+import { type Listener, Transport } from './transport.js';
+
+export interface NatsOptions {
+  /** Such as 'nats://127.0.0.1:4222'. */
+  servers: string | readonly string[];
+  /** The start of every subject. Default 'latchwork'. */
+  prefix?: string | undefined;
+  /** Passed to the NATS client's `connect`: credentials, TLS and so on. */
+  connectOptions?: Readonly<Record<string, unknown>> | undefined;
+}
+
+interface Packet {
+  readonly subject: string;
+  readonly reply?: string;
+  readonly data: Uint8Array;
+}
+
+/** What is used of the NATS client. */
+interface Client {
+  readonly info?: { max_payload: number };
+  publish(subject: string, data: Uint8Array, options?: { reply: string }): void;
+  subscribe(
+    subject: string,
+    options: { callback(error: Error | null, packet: Packet): void },
+  ): { unsubscribe(): void };
+  flush(): Promise<void>;
+  close(): Promise<void>;
+  isClosed(): boolean;
+}
+
+const LIFE_CHECK_MS = 3000;
+const MAX_CONNECTIONS = 16_384;
+const LINGER_MS = 250;
+
+/** One token of a subject, whatever dots, spaces or wildcards the address has. */
+function tokenOf(address: string): string {
+  return address.replace(/[^\w:-]+/g, (run) =>
+    Buffer.from(run).toString('hex').replace(/../g, '%$&'),
+  );
+}
+
+/**
+ * Goes through NATS servers, and needs the package `@nats-io/transport-node`. An address is any name
+ * that no other member has. It stays connected while a node or a client uses it.
+ */
+export class NatsTransport extends Transport {
+  readonly #prefix: string;
+  readonly #dial: () => Promise<Client>;
+  readonly #connections = new Set<NatsConnection>();
+  #client: Promise<Client> | undefined;
+  #users = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(options: NatsOptions) {
+    super();
+    const { servers, prefix = 'latchwork', connectOptions = {} } = checkObject('options', options);
+    const list = [servers].flat().map((each) => checkString('options.servers', each));
+    if (list.length === 0) throw outOfRange('options.servers', 'at least one server', 0);
+    if (!/^[\w-]+(\.[\w-]+)*$/.test(checkString('options.prefix', prefix)))
+      throw outOfRange('options.prefix', 'words joined by dots', prefix);
+    checkObject('options.connectOptions', connectOptions);
+    this.#prefix = prefix;
+    const nats = requirePeer<{ connect(options: object): Promise<Client> }>(
+      '@nats-io/transport-node',
+      'NatsTransport',
+    );
+    const defaults = { maxReconnectAttempts: -1, reconnectTimeWait: 250, timeout: 5000 };
+    this.#dial = () =>
+      nats.connect({ ...defaults, ...connectOptions, servers: list }).catch((cause) => {
+        const code = /authoriz|authentic/i.test(messageOf(cause))
+          ? 'ERR_ACCESS'
+          : 'ERR_UNAVAILABLE';
+        throw new LatchworkError(code, `Cannot connect to NATS: ${messageOf(cause)}`, { cause });
+      });
+  }
+
+  /** @internal */
+  async listen(
+    address: string,
+    protocol: string,
+    accept: (connection: Connection) => void,
+  ): Promise<Listener> {
+    const token = tokenOf(this.checkAddress('options.listen', address));
+    const client = await this.#use();
+    const known = new Map<string, NatsConnection>();
+    const receive = (isMember: boolean, { reply = '', data }: Packet): void => {
+      // Or else a client could speak into a member's connection, or aim our replies at any subject.
+      if (!reply.startsWith(`${this.#prefix}.to-${isMember ? 'member' : 'client'}.`)) return;
+      if (!known.has(reply) && isOpening(data) && known.size < MAX_CONNECTIONS) {
+        const connection = new NatsConnection(protocol);
+        known.set(reply, connection);
+        this.#users++;
+        const publish = (packet: Uint8Array): void => client.publish(reply, packet);
+        this.#open(connection, client, isMember, publish, () => known.delete(reply));
+        accept(connection);
+      }
+      const reset = known.has(reply) ? known.get(reply)?.receive(data) : resetFor(data);
+      if (reset) client.publish(reply, reset);
+    };
+    const subscriptions = ['member', 'client'].map((role) =>
+      client.subscribe(`${this.#prefix}.from-${role}.${token}`, {
+        callback: (error, packet) => error || receive(role === 'member', packet),
+      }),
+    );
+    await this.#flush(client);
+    return {
+      address,
+      close: () => {
+        for (const subscription of subscriptions) subscription.unsubscribe();
+        return this.#release();
+      },
+    };
+  }
+
+  /** @internal */
+  connect(address: string, protocol: string, from?: string): Connection {
+    const connection = new NatsConnection(protocol);
+    const role = from === undefined ? 'client' : 'member';
+    const subject = `${this.#prefix}.from-${role}.${tokenOf(address)}`;
+    const reply = `${this.#prefix}.to-${role}.${randomUUID()}`;
+    const open = (client: Client): void => {
+      const inbox = client.subscribe(reply, {
+        callback: (error, packet) =>
+          error ? connection.close(error) : connection.receive(packet.data),
+      });
+      const publish = (packet: Uint8Array): void => client.publish(subject, packet, { reply });
+      this.#open(connection, client, true, publish, () => inbox.unsubscribe());
+    };
+    this.#use()
+      .then(open)
+      .catch((error) => connection.close(error));
+    return connection;
+  }
+
+  #open(
+    connection: NatsConnection,
+    client: Client,
+    isMember: boolean,
+    publish: (packet: Uint8Array) => void,
+    forget: () => void,
+  ): void {
+    const release = (): void => {
+      forget();
+      this.#connections.delete(connection);
+      void this.#release();
+    };
+    this.#connections.add(connection);
+    const maxPacketBytes = Math.min(client.info?.max_payload ?? Infinity, 256 * 1024);
+    connection.open({ maxPacketBytes, publish, release }, isMember);
+  }
+
+  /** Unless this rejects, `#release` must follow. */
+  async #use(): Promise<Client> {
+    this.#users++;
+    this.#client ??= this.#dial();
+    const attempt = this.#client;
+    try {
+      const client = await attempt;
+      if (client.isClosed())
+        throw new LatchworkError('ERR_UNAVAILABLE', 'NATS has closed the connection');
+      this.#timer ??= setInterval(() => {
+        for (const connection of this.#connections) connection.checkLife();
+      }, LIFE_CHECK_MS);
+      return client;
+    } catch (error) {
+      if (this.#client === attempt) this.#client = undefined;
+      await this.#release();
+      throw error;
+    }
+  }
+
+  async #release(): Promise<void> {
+    if (--this.#users > 0) return;
+    const attempt = this.#client;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.#client = undefined;
+    const client = await attempt?.catch(() => undefined);
+    if (client) await this.#flush(client).then(() => client.close());
+  }
+
+  /** A server that is down would hold it up for good. */
+  #flush(client: Client): Promise<void> {
+    return new Promise((resolve) => {
+      const done = (): void => resolve(clearTimeout(timer));
+      const timer = setTimeout(done, LINGER_MS);
+      client.flush().then(done, done);
+    });
+  }
+}

@@ -1,0 +1,136 @@
+// Each end first sends a line that names the framing and the protocol. Then come frames, each behind
+// its length as 32 bits, little-endian.
+
+import type { Socket } from 'node:net';
+import { LatchworkError } from '../core/errors.js';
+import { Connection, frameTooLong, MAX_FRAME_BYTES, otherProtocol } from './connection.js';
+
+/** For the greeting to arrive, and for a frame that has begun to go on. */
+export const STALL_MS = 10_000;
+const LINGER_MS = 1000;
+/** What a listener says, in place of its greeting, to a certificate that it does not trust. */
+export const DENIAL = Buffer.from('latchwork/1 denied\n');
+
+export class SocketConnection extends Connection {
+  readonly #socket: Socket;
+  readonly #protocol: string;
+  /** Until it has arrived. */
+  #greeting: Buffer | undefined;
+  #input: Buffer[] = [];
+  #inputBytes = 0;
+  #neededBytes = 1;
+  #output: Buffer[];
+  #outputBytes = 0;
+  #stall: NodeJS.Timeout | undefined;
+
+  constructor(socket: Socket, protocol: string) {
+    super();
+    this.#socket = socket;
+    this.#protocol = protocol;
+    this.#greeting = Buffer.from(`latchwork/1 ${protocol}\n`);
+    this.#output = [this.#greeting];
+    this.#expectMore();
+    socket.setNoDelay(true).setKeepAlive(true, STALL_MS);
+    socket.on('data', (chunk) => this.#receive(chunk));
+    socket.on('error', (error) => this.close(error));
+    socket.on('close', () =>
+      this.close(
+        this.#greeting
+          ? 'The peer closed the connection without a greeting; does only one end use TLS?'
+          : 'The peer closed the connection',
+      ),
+    );
+  }
+
+  get queuedBytes(): number {
+    return this.#outputBytes + this.#socket.writableLength;
+  }
+
+  /** Nothing is written before this, when the other end is known to be the right one. */
+  open(isMember: boolean): void {
+    this.isMember = isMember;
+    this.hasOpened = true;
+    this.#flush();
+  }
+
+  protected write(frame: Uint8Array): void {
+    const framed = Buffer.allocUnsafe(4 + frame.length);
+    framed.writeUInt32LE(frame.length);
+    framed.set(frame, 4);
+    this.#outputBytes += framed.length;
+    if (this.#output.push(framed) === 1) process.nextTick(() => this.#flush());
+  }
+
+  protected end(isGraceful: boolean): void {
+    clearTimeout(this.#stall);
+    const socket = this.#socket;
+    this.#input = [];
+    if (isGraceful && this.hasOpened && socket.writable) {
+      this.#flush();
+      const linger = setTimeout(() => socket.destroy(), LINGER_MS);
+      socket.once('close', () => clearTimeout(linger)).end();
+    } else {
+      socket.destroy();
+    }
+  }
+
+  #flush(): void {
+    const output = this.#output;
+    if (output.length === 0 || !this.#socket.writable) return;
+    this.#output = [];
+    this.#outputBytes = 0;
+    this.#socket.write(output.length === 1 ? output[0] : Buffer.concat(output));
+  }
+
+  #receive(chunk: Buffer): void {
+    if (this.isClosed) return;
+    this.#input.push(chunk);
+    this.#inputBytes += chunk.length;
+    if (this.#inputBytes >= this.#neededBytes || this.#input.length > 1024) {
+      const rest = this.#parse(this.#input.length === 1 ? chunk : Buffer.concat(this.#input));
+      this.#input = rest.length > 0 ? [rest] : [];
+      this.#inputBytes = rest.length;
+    }
+    if (this.isClosed || this.#greeting) return;
+    if (this.#inputBytes > 0) {
+      this.#expectMore();
+    } else if (this.#stall) {
+      clearTimeout(this.#stall);
+      this.#stall = undefined;
+    }
+  }
+
+  /** Returns what is left over. */
+  #parse(input: Buffer): Buffer {
+    let at = 0;
+    if (this.#greeting) {
+      const beginsLike = (line: Buffer): boolean =>
+        line.subarray(0, input.length).equals(input.subarray(0, line.length));
+      if (!beginsLike(this.#greeting)) {
+        if (!beginsLike(DENIAL)) this.close(otherProtocol(this.#protocol));
+        else if (input.length >= DENIAL.length)
+          this.close(new LatchworkError('ERR_ACCESS', 'The peer does not trust our certificate'));
+        return input;
+      }
+      if (input.length < this.#greeting.length) return input;
+      at = this.#greeting.length;
+      this.#greeting = undefined;
+    }
+    for (this.#neededBytes = 4; input.length - at >= 4 && !this.isClosed; ) {
+      const length = input.readUInt32LE(at);
+      if (length > MAX_FRAME_BYTES) this.close(frameTooLong(length));
+      if (at + 4 + length > input.length) {
+        this.#neededBytes = 4 + length;
+        break;
+      }
+      this.deliver(new Uint8Array(input.buffer, input.byteOffset + at + 4, length));
+      at += 4 + length;
+    }
+    return input.subarray(at);
+  }
+
+  #expectMore(): void {
+    this.#stall =
+      this.#stall?.refresh() ?? setTimeout(() => this.close('The peer has stalled'), STALL_MS);
+  }
+}

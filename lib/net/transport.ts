@@ -1,0 +1,49 @@
+import { checkString, outOfRange, wrongType } from '../core/arguments.js';
+import type { Connection } from './connection.js';
+
+/** @internal */
+export interface Listener {
+  /** With the port that was chosen, if 0 was asked for. */
+  readonly address: string;
+  /** Takes no more connections. Those it has made are their receivers' to close. */
+  close(): Promise<void>;
+}
+
+/** How members and clients reach each other: `TcpTransport`, `NatsTransport` or `MemoryTransport`. */
+export abstract class Transport {
+  /** Keeps other objects from passing for one. */
+  protected readonly isTransport = true;
+
+  /** @internal Throws if nobody could be reached at `address`. */
+  checkAddress(name: string, address: string): string {
+    const { length } = checkString(name, address);
+    if (length > 0 && length <= 255 && address.isWellFormed()) return address;
+    throw outOfRange(name, 'text of 1 to 255 characters', address);
+  }
+
+  /** @internal `protocol` is a name and a version, on which both ends must agree. */
+  abstract listen(
+    address: string,
+    protocol: string,
+    accept: (connection: Connection) => void,
+  ): Promise<Listener>;
+
+  /** @internal Never throws: a failure closes the connection. A member gives its own address as `from`. */
+  abstract connect(address: string, protocol: string, from?: string): Connection;
+}
+
+/** @internal */
+export function checkTransport(transport: Transport): Transport {
+  if (transport instanceof Transport) return transport;
+  throw wrongType('options.transport', "a transport of 'latchwork/net'", transport);
+}
+
+/** @internal */
+export function checkAddresses(
+  name: string,
+  addresses: readonly string[],
+  transport: Transport,
+): string[] {
+  if (!Array.isArray(addresses)) throw wrongType(name, 'an array of addresses', addresses);
+  return [...new Set(addresses.map((each) => transport.checkAddress(`Each of ${name}`, each)))];
+}

@@ -1,0 +1,108 @@
+import type { Clock } from '../../core/clock.js';
+import type { LatchworkError } from '../../core/errors.js';
+import type { Connection, Receiver } from '../../net/connection.js';
+import { decode, encodeBriefly, malformed } from '../../net/schema.js';
+import type { Transport } from '../../net/transport.js';
+import { frameCodec, notNow, PROTOCOL, type Reply, type Request, refused } from '../wire.js';
+
+/** Above this, requests wait their turn instead of piling up on a connection. */
+const BUSY_BYTES = 8 * 1024 * 1024;
+/** A connection is given up only after at least this much silence. */
+const SILENCE_MS = 3000;
+
+/** The requests on one connection. */
+class Caller implements Receiver {
+  readonly connection: Connection;
+  readonly #address: string;
+  readonly #clock: Clock;
+  readonly #forget: () => void;
+  readonly #pending = new Map<number, (reply: Reply) => void>();
+  #lastId = 0;
+  /** When the first request since the last reply was sent. */
+  #askedAt: number | undefined;
+
+  constructor(connection: Connection, address: string, clock: Clock, forget: () => void) {
+    this.connection = connection;
+    this.#address = address;
+    this.#clock = clock;
+    this.#forget = forget;
+    connection.receiver = this;
+  }
+
+  ask(cluster: string, request: Request, limitMs: number): Promise<Reply> {
+    return new Promise((resolve) => {
+      if (this.connection.queuedBytes > BUSY_BYTES)
+        return resolve(notNow(`The connection to ${this.#address} is busy`));
+      const id = ++this.#lastId;
+      const cancel =
+        limitMs === Infinity
+          ? undefined
+          : this.#clock.setTimer(() => this.#expire(id, limitMs), limitMs, false);
+      this.#pending.set(id, (reply) => {
+        this.#pending.delete(id);
+        cancel?.();
+        resolve(reply);
+      });
+      this.#askedAt ??= this.#clock.now();
+      this.connection.send(encodeBriefly(frameCodec, { type: 'request', id, cluster, request }));
+    });
+  }
+
+  onFrame(bytes: Uint8Array): void {
+    const frame = decode(frameCodec, bytes);
+    if (frame.type !== 'reply') throw malformed('no reply');
+    this.#askedAt = undefined;
+    this.#pending.get(frame.id)?.(frame.reply);
+  }
+
+  onClose({ code, message }: LatchworkError): void {
+    this.#forget();
+    const text = `${this.#address}: ${message}`;
+    const { hasOpened } = this.connection;
+    const isFinal = code === 'ERR_ACCESS' || code === 'ERR_INCOMPATIBLE';
+    for (const settle of this.#pending.values())
+      settle(isFinal ? refused(code, text) : notNow(text, hasOpened));
+  }
+
+  #expire(id: number, limitMs: number): void {
+    const silentMs = this.#clock.now() - (this.#askedAt ?? Infinity);
+    if (silentMs >= Math.max(limitMs, SILENCE_MS)) this.connection.close('It does not answer');
+    else this.#pending.get(id)?.(notNow(`${this.#address} does not answer`, true));
+  }
+}
+
+/** Asks members, over one connection to each. Every request gets a reply, if only one made here. */
+export class Callers {
+  readonly #transport: Transport;
+  readonly #clock: Clock;
+  readonly #from: string | undefined;
+  readonly #callers = new Map<string, Caller>();
+  #isClosed = false;
+
+  constructor(transport: Transport, clock: Clock, from: string | undefined) {
+    this.#transport = transport;
+    this.#clock = clock;
+    this.#from = from;
+  }
+
+  ask(address: string, cluster: string, request: Request, limitMs: number): Promise<Reply> {
+    if (this.#isClosed) return Promise.resolve(refused('ERR_DISPOSED', 'It has been closed'));
+    let caller = this.#callers.get(address);
+    if (caller === undefined) {
+      const connection = this.#transport.connect(address, PROTOCOL, this.#from);
+      caller = new Caller(connection, address, this.#clock, () => this.#callers.delete(address));
+      this.#callers.set(address, caller);
+    }
+    return caller.ask(cluster, request, limitMs);
+  }
+
+  /** Stops waiting for it. */
+  drop(address: string, why: string): void {
+    this.#callers.get(address)?.connection.close(why);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const address of this.#callers.keys()) this.drop(address, 'The connection was closed');
+  }
+}

@@ -1,0 +1,166 @@
+import { type Abortable, listenForAbort, stopListening } from '../../async/abort-listeners.js';
+import type { Clock } from '../../core/clock.js';
+import type { ErrorCode } from '../../core/errors.js';
+import { timeoutOf, type WaitOptions } from '../../core/wait-options.js';
+import { CallError } from '../call-error.js';
+import { type Done, hasEffect, isRepeatable, type Reply, type Request } from '../wire.js';
+
+/** A way to the leader. */
+export interface Route {
+  readonly electionTimeoutMs: number;
+  /** One try. A failure that is known at once, such as having no leader, is not a promise. */
+  attempt(request: Request, limitMs: number): Reply | Promise<Reply>;
+  /** Calls back once, when another try is worth making. Returns what cancels that. */
+  onChance(callback: () => void): () => void;
+}
+
+/** The errands of one client or node, which end together. */
+export class Errands {
+  readonly route: Route;
+  readonly clock: Clock;
+  readonly running = new Set<Errand<unknown>>();
+  readonly #defaultTimeoutMs: number;
+  #closure: string | undefined;
+
+  constructor(route: Route, clock: Clock, defaultTimeoutMs: number) {
+    this.route = route;
+    this.clock = clock;
+    this.#defaultTimeoutMs = defaultTimeoutMs;
+  }
+
+  /** Settles as `work` does, or at the timeout, the abort or the closing. */
+  run<T>(options: WaitOptions | undefined, work: (errand: Errand<T>) => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const timeoutMs = timeoutOf(options, this.#defaultTimeoutMs);
+      if (this.#closure) throw new CallError('ERR_DISPOSED', this.#closure, false);
+      const errand = new Errand<T>(this, timeoutMs, options?.signal, resolve, reject);
+      work(errand).then(
+        (value) => errand.succeed(value),
+        (error) => errand.abort(error),
+      );
+    });
+  }
+
+  ask(request: Request, options: WaitOptions | undefined): Promise<Done> {
+    return this.run(options, (errand) => errand.ask(request));
+  }
+
+  close(why: string): void {
+    this.#closure ??= why;
+    for (const errand of this.running) errand.fail('ERR_DISPOSED', why);
+  }
+}
+
+const ENDED = new Error('The errand has ended');
+
+/** One call of a user's, with its retries. Once it has ended, whatever its work awaits throws. */
+export class Errand<T> implements Abortable {
+  /** Whether what has been asked so far may have taken effect. */
+  isUnknown = false;
+  /** A result that stands even if the rest of the work is cut short. */
+  secured: { readonly value: T } | undefined;
+  readonly #errands: Errands;
+  readonly #signal: AbortSignal | undefined;
+  readonly #endsAt: number;
+  readonly #settle: { resolve(value: T): void; reject(error: unknown): void };
+  readonly #cancelTimer: (() => void) | undefined;
+  #interrupt: (() => void) | undefined;
+  #isAsking = false;
+  #isOver = false;
+  #obstacle = '';
+
+  constructor(
+    errands: Errands,
+    timeoutMs: number,
+    signal: AbortSignal | undefined,
+    resolve: (value: T) => void,
+    reject: (error: unknown) => void,
+  ) {
+    this.#errands = errands;
+    this.#signal = signal;
+    this.#endsAt = errands.clock.now() + timeoutMs;
+    this.#settle = { resolve, reject };
+    errands.running.add(this);
+    if (signal) listenForAbort(signal, this);
+    if (timeoutMs === Infinity) return;
+    const onTimeout = (): void =>
+      this.fail('ERR_TIMEOUT', `Timed out after ${timeoutMs} ms${this.#obstacle}`);
+    this.#cancelTimer = errands.clock.setTimer(onTimeout, timeoutMs, false);
+  }
+
+  /** Tries until it is done, or another try could do harm or no good. */
+  async ask(request: Request): Promise<Done> {
+    const { route, clock } = this.#errands;
+    for (let patienceMs = 3 * route.electionTimeoutMs; ; ) {
+      if (this.#isOver) throw ENDED;
+      const start = clock.now();
+      const limitMs = Math.min(
+        this.#endsAt - start + 1,
+        isRepeatable(request) ? patienceMs : Infinity,
+      );
+      let reply = route.attempt(request, limitMs);
+      if (reply instanceof Promise) {
+        this.#isAsking = hasEffect(request);
+        reply = await this.race(reply);
+        this.#isAsking = false;
+      }
+      if (reply.type === 'done') return reply;
+      this.isUnknown ||= reply.isUnknown && hasEffect(request);
+      if (!reply.isTransient || (reply.isUnknown && !isRepeatable(request)))
+        throw new CallError(reply.code as ErrorCode, reply.message, this.isUnknown);
+      this.#obstacle = `: ${reply.message}`;
+      if (clock.now() - start > 0.9 * patienceMs) patienceMs = Math.min(2 * patienceMs, 2 ** 30);
+      await this.wait((wake) => route.onChance(wake));
+    }
+  }
+
+  race<Value>(work: Promise<Value>): Promise<Value> {
+    return new Promise((resolve, reject) => {
+      this.#interrupt = () => reject(ENDED);
+      work.then(resolve, reject);
+      if (this.#isOver) reject(ENDED);
+    });
+  }
+
+  /** `enrol` returns what takes the enrolment back. */
+  wait(enrol: (wake: () => void) => () => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.#isOver) return reject(ENDED);
+      const withdraw = enrol(resolve);
+      this.#interrupt = () => {
+        withdraw();
+        reject(ENDED);
+      };
+    });
+  }
+
+  /** Says what a timeout is to blame. */
+  blame(obstacle: string): void {
+    this.#obstacle = `: ${obstacle}`;
+  }
+
+  succeed(value: T): void {
+    this.#interrupt = undefined;
+    if (this.#end()) this.#settle.resolve(value);
+  }
+
+  fail(code: ErrorCode, message: string): void {
+    this.abort(new CallError(code, message, this.isUnknown || this.#isAsking));
+  }
+
+  abort(reason: unknown): void {
+    if (!this.#end()) return;
+    if (this.secured) this.#settle.resolve(this.secured.value);
+    else this.#settle.reject(reason);
+  }
+
+  #end(): boolean {
+    if (this.#isOver) return false;
+    this.#isOver = true;
+    this.#errands.running.delete(this);
+    this.#cancelTimer?.();
+    if (this.#signal) stopListening(this.#signal, this);
+    this.#interrupt?.();
+    return true;
+  }
+}

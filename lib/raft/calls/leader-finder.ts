@@ -1,0 +1,144 @@
+import type { Clock } from '../../core/clock.js';
+import { decode, type ValueOf } from '../../net/schema.js';
+import { type Failure, locationCodec, notNow, type Reply, type Request, refused } from '../wire.js';
+import type { Callers } from './callers.js';
+import type { Route } from './errand.js';
+import { Wakers } from './wakers.js';
+
+export type Location = ValueOf<typeof locationCodec>;
+
+/** Searches in each election timeout, while there is no leader. */
+const SEARCHES = 20;
+/** How many of those intervals the leader may be silent before the others are asked. */
+const QUIET_SEARCHES = 8;
+
+/** The route from outside: it asks every member it knows of, and goes to the one that leads. */
+export class LeaderFinder implements Route {
+  electionTimeoutMs = 1000;
+  /** It stays with the first that it meets. */
+  cluster: string;
+  readonly #callers: Callers;
+  readonly #clock: Clock;
+  readonly #seeds: readonly string[];
+  readonly #asking = new Set<string>();
+  readonly #problems = new Map<string, Failure>();
+  readonly #waiting = new Wakers();
+  #addresses: Set<string>;
+  #leader: { readonly address: string; readonly location: Location } | undefined;
+  #isLeaderTrusted = false;
+  #inFlight = 0;
+  #quietSearches = 0;
+  #cancelTimer: (() => void) | undefined;
+
+  constructor(callers: Callers, clock: Clock, seeds: readonly string[], cluster = '') {
+    this.cluster = cluster;
+    this.#callers = callers;
+    this.#clock = clock;
+    this.#seeds = seeds;
+    this.#addresses = new Set(seeds);
+  }
+
+  attempt(request: Request, limitMs: number): Reply | Promise<Reply> {
+    const leader = this.#leader;
+    if (leader === undefined || !this.#isLeaderTrusted) return this.#explain();
+    this.#inFlight++;
+    this.#keepWatch();
+    return this.#callers.ask(leader.address, this.cluster, request, limitMs).then((reply) => {
+      this.#inFlight--;
+      this.#quietSearches = 0;
+      if (reply.type === 'done') return reply;
+      // It may be a stranger that has taken over the address, and the others may know better.
+      const isLost = reply.isTransient || reply.code === 'ERR_INCOMPATIBLE';
+      if (isLost && leader === this.#leader) this.#isLeaderTrusted = false;
+      return isLost ? { ...reply, isTransient: true } : reply;
+    });
+  }
+
+  onChance(callback: () => void): () => void {
+    if (this.#cancelTimer === undefined) this.#search();
+    this.#keepWatch();
+    return this.#waiting.add(callback);
+  }
+
+  close(): void {
+    this.#cancelTimer?.();
+    this.#callers.close();
+  }
+
+  #explain(): Failure {
+    const problems = [...this.#addresses].map((address) => this.#problems.get(address));
+    if (problems.every((problem) => problem?.isTransient === false)) {
+      this.#keepWatch();
+      return problems[0] as Failure;
+    }
+    const details = problems.flatMap((problem) => (problem ? [problem.message] : []));
+    return notNow(`No leader was found${details.length > 0 ? ` (${details.join('; ')})` : ''}`);
+  }
+
+  #keepWatch(): void {
+    const onTimer = (): void => {
+      this.#cancelTimer = undefined;
+      const isSilent = this.#inFlight > 0 && ++this.#quietSearches >= QUIET_SEARCHES;
+      if (isSilent || !this.#isLeaderTrusted) this.#search();
+      if (this.#inFlight > 0 || this.#waiting.size > 0) this.#keepWatch();
+      this.#waiting.wakeAll();
+    };
+    this.#cancelTimer ??= this.#clock.setTimer(onTimer, this.electionTimeoutMs / SEARCHES, false);
+  }
+
+  #search(): void {
+    for (const address of this.#addresses) void this.#locate(address);
+  }
+
+  async #locate(address: string): Promise<void> {
+    if (this.#asking.has(address)) return;
+    this.#asking.add(address);
+    const reply = await this.#callers.ask(
+      address,
+      this.cluster,
+      { type: 'locate' },
+      this.electionTimeoutMs + 1000,
+    );
+    this.#asking.delete(address);
+    let problem: Failure | undefined;
+    try {
+      problem =
+        reply.type === 'done' ? this.#learn(address, decode(locationCodec, reply.result)) : reply;
+    } catch {
+      problem = refused('ERR_INCOMPATIBLE', `${address} sent a malformed reply`);
+    }
+    if (problem) this.#problems.set(address, problem);
+    else this.#problems.delete(address);
+  }
+
+  #learn(address: string, location: Location): Failure | undefined {
+    this.cluster ||= location.cluster;
+    if (location.cluster !== this.cluster)
+      return notNow(`${address} is not in cluster ${this.cluster}`);
+    this.electionTimeoutMs = location.electionTimeoutMs;
+    const former = this.#leader;
+    if (!location.isLeader || location.term < (former?.location.term ?? 0)) {
+      for (const other of location.addresses) {
+        if (this.#addresses.has(other)) continue;
+        this.#addresses.add(other);
+        void this.#locate(other);
+      }
+      return notNow(`${address} does not lead`);
+    }
+    this.#addresses = new Set([...this.#seeds, ...location.addresses]);
+    this.#quietSearches = 0;
+    // It can be known under two addresses.
+    if (
+      this.#isLeaderTrusted &&
+      location.term === former?.location.term &&
+      address !== former.address
+    )
+      return undefined;
+    this.#leader = { address, location };
+    this.#isLeaderTrusted = true;
+    if (former && former.address !== address && location.term > former.location.term)
+      this.#callers.drop(former.address, 'It leads no more');
+    this.#waiting.wakeAll();
+    return undefined;
+  }
+}

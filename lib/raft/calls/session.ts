@@ -1,0 +1,142 @@
+// The client's half of RIFL (Lee et al., SOSP '15).
+
+import type { WaitOptions } from '../../core/wait-options.js';
+import { count, decode } from '../../net/schema.js';
+import { CallError } from '../call-error.js';
+import { CALL_WINDOW } from '../wire.js';
+import type { Errand, Errands } from './errand.js';
+import { Wakers } from './wakers.js';
+
+interface Registration {
+  readonly client: number;
+  readonly ttlMs: number;
+  /** When the last call that reached the leader began. */
+  usedAt: number;
+  nextSequence: number;
+  firstIncomplete: number;
+  readonly incomplete: Set<number>;
+}
+
+const MAX_WAITING_CALLS = 2 ** 17;
+const RETIRE_MS = 250;
+
+/** Numbers a client's calls, so that any number of retries has the effect of one. */
+export class Session {
+  readonly #errands: Errands;
+  /** Those that wait for an id, or for room in the window. */
+  readonly #waiting = new Wakers();
+  #registration: Registration | undefined;
+  #isRegistering = false;
+
+  constructor(errands: Errands) {
+    this.#errands = errands;
+  }
+
+  call(
+    command: Uint8Array,
+    options: WaitOptions | undefined,
+    gate?: Promise<unknown>,
+  ): Promise<Uint8Array> {
+    return this.#errands.run(options, async (errand) => {
+      if (gate) await errand.race(gate);
+      let registration = this.#waiting.size === 0 ? this.#usable() : undefined;
+      for (let isNew = true; registration === undefined; isNew = false) {
+        await this.#prepare(errand, isNew);
+        registration = this.#usable();
+      }
+      const { client, firstIncomplete, incomplete } = registration;
+      const sequence = registration.nextSequence++;
+      const start = this.#errands.clock.now();
+      incomplete.add(sequence);
+      this.#admitNext();
+      try {
+        const { result } = await errand.ask({
+          type: 'call',
+          client,
+          sequence,
+          firstIncomplete,
+          command,
+        });
+        registration.usedAt = Math.max(registration.usedAt, start);
+        return result;
+      } catch (error) {
+        const hasExpired = error instanceof CallError && error.code === 'ERR_EXPIRED';
+        if (hasExpired && this.#registration === registration) this.#registration = undefined;
+        throw error;
+      } finally {
+        // One that has been given up counts as complete: a copy that arrives after a later call is ignored.
+        incomplete.delete(sequence);
+        while (
+          registration.firstIncomplete < registration.nextSequence &&
+          !incomplete.has(registration.firstIncomplete)
+        )
+          registration.firstIncomplete++;
+        this.#admitNext();
+      }
+    });
+  }
+
+  /** Frees its results at once, if the leader is at hand. */
+  async retire(): Promise<void> {
+    const client = this.#registration?.client;
+    this.#registration = undefined;
+    if (client === undefined) return;
+    const { route, clock } = this.#errands;
+    await new Promise((resolve) => {
+      const cancel = clock.setTimer(() => resolve(undefined), RETIRE_MS, false);
+      Promise.resolve(route.attempt({ type: 'retire', client }, RETIRE_MS))
+        .then(resolve)
+        .then(cancel);
+    });
+  }
+
+  /** One that has been idle for long is left before it can expire under a call. */
+  #usable(): Registration | undefined {
+    if (
+      this.#registration &&
+      this.#errands.clock.now() - this.#registration.usedAt > this.#registration.ttlMs / 2
+    )
+      this.#registration = undefined;
+    const registration = this.#registration;
+    return registration && registration.nextSequence < registration.firstIncomplete + CALL_WINDOW
+      ? registration
+      : undefined;
+  }
+
+  /** Waits for its turn, or gets an id. */
+  async #prepare(errand: Errand<Uint8Array>, isNew: boolean): Promise<void> {
+    const waiting = this.#waiting;
+    if (isNew && waiting.size >= MAX_WAITING_CALLS)
+      throw new CallError('ERR_LIMIT', `${MAX_WAITING_CALLS} calls are waiting; await some`, false);
+    try {
+      if (this.#registration || this.#isRegistering || (isNew && waiting.size > 0))
+        await errand.wait((wake) => waiting.add(wake));
+      else await this.#register(errand);
+    } catch (error) {
+      this.#admitNext();
+      throw error;
+    }
+  }
+
+  async #register(errand: Errand<Uint8Array>): Promise<void> {
+    this.#isRegistering = true;
+    try {
+      const { index, result } = await errand.ask({ type: 'register' });
+      this.#registration = {
+        client: index,
+        ttlMs: decode(count, result),
+        usedAt: this.#errands.clock.now(),
+        nextSequence: 1,
+        firstIncomplete: 1,
+        incomplete: new Set(),
+      };
+    } finally {
+      this.#isRegistering = false;
+    }
+  }
+
+  #admitNext(): void {
+    if (this.#waiting.size > 0 && !this.#isRegistering && (this.#usable() || !this.#registration))
+      this.#waiting.wakeFirst();
+  }
+}

@@ -1,0 +1,48 @@
+import type { Clock } from '../../core/clock.js';
+import type { Sessions } from './sessions.js';
+
+const MAX_CLIENTS = 100_000;
+const MAX_RESULT_BYTES = 256 * 1024 * 1024;
+const MAX_EXPIRED_AT_ONCE = 10_000;
+
+/**
+ * Chooses the clients to forget. Only a leader's clock is asked, and only the log acts on its answer.
+ * A new leader gives every client its whole time again.
+ */
+export class ClientExpiry {
+  readonly #clock: Clock;
+  readonly #ttlMs: number;
+  #seenAt = new Map<number, number>();
+
+  constructor(clock: Clock, ttlMs: number) {
+    this.#clock = clock;
+    this.#ttlMs = ttlMs;
+  }
+
+  touch(client: number): void {
+    this.#seenAt.delete(client);
+  }
+
+  /** Those that have been idle too long, and the longest idle while there are too many. */
+  choose({ byClient }: Sessions): number[] {
+    const now = this.#clock.now();
+    const earlier = this.#seenAt;
+    this.#seenAt = new Map();
+    // The map stays in order of idleness.
+    for (const [client, at] of earlier) if (byClient.has(client)) this.#seenAt.set(client, at);
+    let bytes = 0;
+    for (const [client, session] of byClient) {
+      if (!earlier.has(client)) this.#seenAt.set(client, now);
+      bytes += session.bytes;
+    }
+    const chosen: number[] = [];
+    for (const [client, at] of this.#seenAt) {
+      const isCrowded =
+        byClient.size - chosen.length > MAX_CLIENTS || (bytes > MAX_RESULT_BYTES && at < now);
+      if ((now - at < this.#ttlMs && !isCrowded) || chosen.length === MAX_EXPIRED_AT_ONCE) break;
+      chosen.push(client);
+      bytes -= byClient.get(client)?.bytes ?? 0;
+    }
+    return chosen;
+  }
+}

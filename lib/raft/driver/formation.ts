@@ -1,0 +1,188 @@
+import { createHash } from 'node:crypto';
+import { LatchworkError } from '../../core/errors.js';
+import { randomId } from '../../net/environment.js';
+import { decode, encode, type ValueOf } from '../../net/schema.js';
+import { Callers } from '../calls/callers.js';
+import { Errands } from '../calls/errand.js';
+import { LeaderFinder } from '../calls/leader-finder.js';
+import { entryOf } from '../core/entries.js';
+import { NOBODY, type Seat, seatOf } from '../core/membership.js';
+import { HEARTBEAT_TICKS } from '../core/progress.js';
+import { discoveryCodec, done, errorOf, notNow, type Reply } from '../wire.js';
+import type { Replica } from './replica.js';
+
+type Discovery = ValueOf<typeof discoveryCodec>;
+
+const MAX_ADDRESSES = 256;
+
+export function clusterIdOf(...facts: unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 16);
+}
+
+/** Gets a member with a new folder into a cluster, by founding or by joining one. */
+export class Formation {
+  readonly #replica: Replica;
+  readonly #callers: Callers;
+  readonly #addresses: Set<string>;
+  /** The ids that answered in the last round of discovery, and its own. */
+  #met: string[] = [];
+  /** Nobody may join a cluster whose founder could still forget it. */
+  #isFounding = false;
+  #stopJoining: (() => void) | undefined;
+
+  constructor(replica: Replica) {
+    const { settings, environment, address } = replica;
+    this.#replica = replica;
+    this.#callers = new Callers(settings.transport, environment, address);
+    this.#addresses = new Set(settings.join);
+  }
+
+  /** Resolves once it has founded a cluster or been admitted. */
+  async run(timeoutMs: number): Promise<void> {
+    const { core, settings, environment } = this.#replica;
+    const { log } = core;
+    const endsAt = environment.now() + timeoutMs;
+    try {
+      if (log.cluster === '' && settings.join.length === 0) await this.#foundFromList();
+      if (log.cluster === '') await this.#discover(endsAt);
+      // A member that has moved may know none of the present members but these.
+      const seat = seatOf(log.membershipAt(log.commitIndex), core.id);
+      if (settings.join.length > 0 && seat?.address !== this.#replica.address)
+        await this.#join(endsAt);
+    } finally {
+      this.close();
+    }
+  }
+
+  describe(askerAddress: string): Reply {
+    if (this.#isFounding) return notNow('It is founding a cluster');
+    this.#note(askerAddress);
+    const { cluster, membership } = this.#replica.core.log;
+    const addresses = cluster
+      ? membership.seats.map(({ address }) => address)
+      : [...this.#addresses];
+    return done(
+      0,
+      encode(discoveryCodec, { cluster, seat: this.#seat, met: this.#met, addresses }),
+    );
+  }
+
+  close(): void {
+    this.#stopJoining?.();
+    this.#callers.close();
+  }
+
+  get #seat(): Seat {
+    const { core, address, store, settings } = this.#replica;
+    return {
+      id: core.id,
+      address,
+      instance: store.metadata.instance,
+      wantsVote: settings.wantsVote,
+    };
+  }
+
+  #note(address: string): void {
+    if (this.#addresses.size < MAX_ADDRESSES) this.#addresses.add(address);
+  }
+
+  /** Each founder writes the same first entry by itself. One that is alone needs no name. */
+  #foundFromList(): Promise<void> {
+    const { peers, clusterName } = this.#replica.settings;
+    if (peers.size === 0) return this.#found([this.#seat]);
+    const sorted = [...peers].sort(([a], [b]) => (a < b ? -1 : 1));
+    const seats = sorted.map(([id, address]) => ({ id, address, instance: 0, wantsVote: false }));
+    return this.#found(seats, clusterIdOf(clusterName, sorted));
+  }
+
+  async #found(
+    founders: Seat[],
+    cluster = clusterIdOf(randomId(this.#replica.environment)),
+  ): Promise<void> {
+    const replica = this.#replica;
+    const seats = founders.map((seat) => ({ ...seat, wantsVote: false }));
+    const membership = { ...NOBODY, cluster, seats, voters: seats.map(({ id }) => id) };
+    this.#isFounding = true;
+    replica.core.log.cluster = cluster;
+    replica.core.found(entryOf(0, { type: 'membership', membership }));
+    await replica.saved();
+    this.#isFounding = false;
+  }
+
+  /** The one with the lowest id founds, when enough have met and all of them have met each other. */
+  async #discover(endsAt: number): Promise<void> {
+    const replica = this.#replica;
+    const { core, settings, environment } = replica;
+    for (;;) {
+      const { others, problem } = await this.#askAll();
+      if (replica.isStopped) throw new LatchworkError('ERR_DISPOSED', 'The node is closed');
+      const cluster = others.find((other) => other.cluster)?.cluster;
+      if (cluster) {
+        replica.store.update({ cluster });
+        await replica.saved();
+        core.log.cluster = cluster;
+        return;
+      }
+      const seats = [
+        this.#seat,
+        ...others.map(({ seat }) => seat).filter(({ wantsVote }) => wantsVote),
+      ];
+      this.#met = seats.map(({ id }) => id).sort();
+      const isAgreed = others.every(
+        ({ met, seat }) => !seat.wantsVote || met.join() === this.#met.join(),
+      );
+      const isEnough =
+        new Set(this.#met).size === seats.length &&
+        seats.length >= (settings.expectedSize ?? Infinity);
+      if (isEnough && isAgreed && this.#met[0] === core.id) return this.#found(seats);
+      if (environment.now() >= endsAt)
+        throw new LatchworkError(
+          'ERR_TIMEOUT',
+          `There is no cluster to join${problem ? `: ${problem}` : ''}`,
+        );
+      await replica.until(() => false, HEARTBEAT_TICKS);
+    }
+  }
+
+  async #askAll(): Promise<{ others: Discovery[]; problem: string | undefined }> {
+    const { address, settings, store } = this.#replica;
+    const request = { type: 'discover', address } as const;
+    const replies = await Promise.all(
+      [...this.#addresses].map((each) =>
+        this.#callers.ask(each, '', request, settings.electionTimeoutMs + 1000),
+      ),
+    );
+    const failures = replies.filter((reply) => reply.type === 'failed');
+    if (failures.length === replies.length && failures.every(({ isTransient }) => !isTransient))
+      throw errorOf(failures[0]);
+    const byInstance = new Map<number, Discovery>();
+    for (const reply of replies) {
+      if (reply.type === 'failed') continue;
+      const discovery = decode(discoveryCodec, reply.result);
+      for (const each of discovery.addresses) this.#note(each);
+      if (discovery.seat.instance !== store.metadata.instance)
+        byInstance.set(discovery.seat.instance, discovery);
+    }
+    return { others: [...byInstance.values()], problem: failures[0]?.message };
+  }
+
+  async #join(endsAt: number): Promise<void> {
+    const { core, environment } = this.#replica;
+    const finder = new LeaderFinder(
+      this.#callers,
+      environment,
+      [...this.#addresses],
+      core.log.cluster,
+    );
+    const errands = new Errands(
+      finder,
+      environment,
+      Math.max(0, Math.round(endsAt - environment.now())),
+    );
+    this.#stopJoining = () => {
+      errands.close('The node is closed');
+      finder.close();
+    };
+    await errands.ask({ type: 'join', seat: this.#seat }, undefined);
+  }
+}

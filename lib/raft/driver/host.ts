@@ -1,0 +1,110 @@
+import type { Connection, Receiver } from '../../net/connection.js';
+import { decode, encodeBriefly, malformed } from '../../net/schema.js';
+import {
+  type FrameOf,
+  frameCodec,
+  isForClients,
+  isRepeatable,
+  notNow,
+  type Reply,
+  refused,
+} from '../wire.js';
+import type { Replica } from './replica.js';
+
+const MAX_PENDING_REQUESTS = 2 ** 16;
+/** Above this, large results are held back, and asked for again. */
+const BUSY_BYTES = 16 * 1024 * 1024;
+const LARGE_RESULT_BYTES = 1024;
+
+/** A connection that someone else has made. Whatever is wrong with it costs only itself. */
+class Guest implements Receiver {
+  readonly #replica: Replica;
+  readonly #connection: Connection;
+  readonly #onClose: () => void;
+  #lastId = 0;
+  #pending = 0;
+
+  constructor(replica: Replica, connection: Connection, onClose: () => void) {
+    this.#replica = replica;
+    this.#connection = connection;
+    this.#onClose = onClose;
+  }
+
+  onFrame(bytes: Uint8Array): void {
+    const frame = decode(frameCodec, bytes);
+    if (frame.type === 'message') this.#replica.links.receive(this.#connection, frame);
+    else if (frame.type === 'request') this.#serve(frame);
+    else if (frame.type === 'reply') throw malformed('no place on this connection');
+  }
+
+  onClose(): void {
+    this.#replica.links.forget(this.#connection);
+    this.#onClose();
+  }
+
+  #serve(frame: FrameOf<'request'>): void {
+    // A proposal that the network has doubled must not be made twice.
+    if (frame.id <= this.#lastId) return;
+    this.#lastId = frame.id;
+    const reply = this.#refusalOf(frame) ?? this.#replica.service.handle(frame.request);
+    this.#pending++;
+    if (reply instanceof Promise) void reply.then((settled) => this.#answer(frame, settled));
+    else this.#answer(frame, reply);
+  }
+
+  #refusalOf({ cluster, request }: FrameOf<'request'>): Reply | undefined {
+    const { address, core } = this.#replica;
+    if (!this.#connection.isMember && !isForClients(request))
+      return refused('ERR_ACCESS', "That needs a member's credentials, not a client's");
+    if (core.log.cluster === '' && request.type !== 'discover' && request.type !== 'status')
+      return notNow(`${address} is in no cluster yet`);
+    if (cluster !== '' && cluster !== core.log.cluster)
+      return refused(
+        'ERR_INCOMPATIBLE',
+        `${address} is in cluster ${core.log.cluster}, not in ${cluster}`,
+      );
+    return this.#pending >= MAX_PENDING_REQUESTS
+      ? notNow(`${address} has too many requests`)
+      : undefined;
+  }
+
+  #answer({ id, request }: FrameOf<'request'>, reply: Reply): void {
+    this.#pending--;
+    const isLarge = reply.type === 'done' && reply.result.length > LARGE_RESULT_BYTES;
+    const mustWait = isLarge && this.#connection.queuedBytes > BUSY_BYTES && isRepeatable(request);
+    this.#connection.send(
+      encodeBriefly(frameCodec, {
+        type: 'reply',
+        id,
+        reply: mustWait ? notNow('The connection is busy', true) : reply,
+      }),
+    );
+  }
+}
+
+/** The connections that others have made to this member. */
+export class Host {
+  readonly #connections = new Set<Connection>();
+  #replica: Replica | undefined;
+
+  /** Until there is a replica to serve, and after closing, connections are turned away. */
+  accept(connection: Connection): void {
+    if (this.#replica === undefined) {
+      connection.close('The member is not running');
+      return;
+    }
+    this.#connections.add(connection);
+    connection.receiver = new Guest(this.#replica, connection, () =>
+      this.#connections.delete(connection),
+    );
+  }
+
+  serve(replica: Replica): void {
+    this.#replica = replica;
+  }
+
+  close(): void {
+    this.#replica = undefined;
+    for (const connection of this.#connections) connection.close();
+  }
+}

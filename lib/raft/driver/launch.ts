@@ -1,0 +1,121 @@
+import { wrongType } from '../../core/arguments.js';
+import { type Environment, randomId } from '../../net/environment.js';
+import type { Listener } from '../../net/transport.js';
+import type { WriteAheadLog } from '../../wal/index.js';
+import { Core, type CoreOptions } from '../core/core.js';
+import { NO_BASE } from '../core/log.js';
+import type { Settings } from '../options.js';
+import type { StateMachine } from '../state-machine.js';
+import { errorOf, NO_BYTES, PROTOCOL } from '../wire.js';
+import { Host } from './host.js';
+import { removal } from './links.js';
+import { Replica, type ReplicaObserver } from './replica.js';
+import { Sessions } from './sessions.js';
+import { readSnapshot } from './snapshot-file.js';
+import { Store } from './store.js';
+
+/** All that a member has of the world beside its transport. */
+export interface World {
+  readonly environment: Environment;
+  openLog(): Promise<WriteAheadLog>;
+}
+
+export interface Running {
+  readonly replica: Replica;
+  /** Stops it, and gives back its address and its folder. */
+  close(): Promise<void>;
+}
+
+const MAX_POSITION_BYTES = 1024;
+
+/** Stands in where there is only an election. Entries that it drops would be lost to a real one. */
+const NO_MACHINE: StateMachine = {
+  apply() {
+    throw new TypeError('options.stateMachine is needed: the log has commands');
+  },
+  snapshot: () => [],
+  async restore(chunks) {
+    for await (const _ of chunks)
+      throw new TypeError('options.stateMachine is needed: the snapshot has state');
+  },
+};
+
+function coreOptionsOf(
+  { id, stateMachine, veto }: Settings,
+  environment: Environment,
+): CoreOptions {
+  return {
+    id,
+    random: () => environment.random(),
+    isElectionOnly: stateMachine === undefined,
+    position() {
+      const position = veto ? veto.position() : NO_BYTES;
+      if (position instanceof Uint8Array && position.length <= MAX_POSITION_BYTES)
+        return new Uint8Array(position);
+      throw wrongType('The result of veto.position', 'a Uint8Array of up to 1 KiB', position);
+    },
+    vetoes: (position) => Boolean(veto?.vetoes(new Uint8Array(position))),
+  };
+}
+
+/** Opens a member's log, replays it and listens. A failure leaves nothing open. */
+export async function launch(
+  settings: Settings,
+  world: World,
+  observer: ReplicaObserver,
+): Promise<Running> {
+  const { id, transport } = settings;
+  const { environment } = world;
+  const machine = settings.stateMachine ?? NO_MACHINE;
+  const host = new Host();
+  let wal: WriteAheadLog | undefined;
+  let listener: Listener | undefined;
+  let replica: Replica | undefined;
+
+  async function close(): Promise<void> {
+    replica?.stop();
+    // Replies that have just been settled leave first.
+    await new Promise<void>((resolve) => environment.defer(resolve));
+    host.close();
+    const applying = replica?.applier.stop();
+    await listener?.close();
+    // This spares the next start some waiting. It fails if the disk has, which has been reported.
+    if (replica && wal)
+      await wal
+        .commit(Math.min(replica.core.log.commitIndex, replica.core.log.handedIndex))
+        .catch(() => {});
+    await wal?.close();
+    await applying;
+  }
+
+  try {
+    listener = await transport.listen(settings.listen, PROTOCOL, (connection) =>
+      host.accept(connection),
+    );
+    const address =
+      settings.advertise ??
+      settings.peers.get(id) ??
+      transport.checkAddress('options.listen, without options.advertise,', listener.address);
+    wal = await world.openLog();
+    const store = await Store.open(wal, id, randomId(environment), (error) => replica?.fail(error));
+    const { base, sessions } = wal.snapshot
+      ? await readSnapshot(wal, (chunks) => machine.restore(chunks))
+      : { base: NO_BASE, sessions: new Sessions() };
+    const log = await store.readLog(base);
+    if (log.membershipAt(log.commitIndex).removed.includes(id)) throw errorOf(removal(id));
+    const core = new Core(coreOptionsOf(settings, environment), store.metadata, log);
+    replica = new Replica(
+      { settings, environment, address, store, core, machine, sessions },
+      observer,
+    );
+    await replica.applier.catchUp();
+    if (!replica.isStopped) {
+      host.serve(replica);
+      replica.start();
+    }
+    return { replica, close };
+  } catch (error) {
+    await close().catch(() => {});
+    throw error;
+  }
+}

@@ -1,0 +1,54 @@
+import type { Leader } from '../core/leader.js';
+import { ELECTION_TICKS } from '../core/progress.js';
+import { ClientExpiry } from './client-expiry.js';
+import { Reads } from './reads.js';
+import type { Replica } from './replica.js';
+import { Steward } from './steward.js';
+
+/** The driver's side of one term as leader. */
+export class Reign {
+  readonly leader: Leader;
+  readonly reads: Reads;
+  readonly steward: Steward;
+  readonly expiry: ClientExpiry;
+  readonly #replica: Replica;
+  #expiryIndex = 0;
+
+  constructor(replica: Replica, leader: Leader) {
+    const { core, environment, settings } = replica;
+    this.leader = leader;
+    this.reads = new Reads(
+      leader,
+      core.log,
+      environment,
+      settings.electionTimeoutMs,
+      settings.leaseReads,
+    );
+    this.steward = new Steward(replica, leader);
+    this.expiry = new ClientExpiry(environment, settings.clientTtlMs);
+    this.#replica = replica;
+  }
+
+  tick(): void {
+    const { applier, ticks } = this.#replica;
+    this.steward.tidy();
+    if (
+      ticks % ELECTION_TICKS > 0 ||
+      !this.leader.takesProposals ||
+      applier.index < this.#expiryIndex
+    )
+      return;
+    const clients = this.expiry.choose(applier.sessions);
+    if (clients.length > 0) this.#expiryIndex = this.leader.append({ type: 'expire', clients });
+  }
+
+  /** A plain proposal stays, since the next leader's entries may yet show what became of it. */
+  end(): void {
+    const { proposals, core } = this.#replica;
+    this.reads.end();
+    proposals.giveUp(
+      ({ isRepeatable, index }) => isRepeatable && index > core.log.commitIndex,
+      'The leader changed',
+    );
+  }
+}

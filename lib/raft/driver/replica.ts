@@ -1,0 +1,223 @@
+import { type Environment, startTicking } from '../../net/environment.js';
+import type { Core } from '../core/core.js';
+import type { Addressed, Message } from '../core/messages.js';
+import { ELECTION_TICKS } from '../core/progress.js';
+import type { Settings } from '../options.js';
+import type { StateMachine } from '../state-machine.js';
+import { Applier, type ApplierHost } from './applier.js';
+import { Conditions } from './conditions.js';
+import { Formation } from './formation.js';
+import { Forwarder } from './forwarder.js';
+import { Links } from './links.js';
+import { Proposals } from './proposals.js';
+import { Reign } from './reign.js';
+import { Service } from './service.js';
+import type { Sessions } from './sessions.js';
+import { readSnapshot } from './snapshot-file.js';
+import { SnapshotReceiver } from './snapshot-receiver.js';
+import { SnapshotSender } from './snapshot-sender.js';
+import { Snapshotter } from './snapshotter.js';
+import type { Store } from './store.js';
+
+export interface ReplicaParts {
+  readonly settings: Settings;
+  readonly environment: Environment;
+  readonly address: string;
+  readonly store: Store;
+  readonly core: Core;
+  readonly machine: StateMachine;
+  readonly sessions: Sessions;
+}
+
+export interface ReplicaObserver {
+  /** Anything may have changed. */
+  onStep(): void;
+  onRemoved(): void;
+  /** It has stopped. */
+  onFailure(error: unknown): void;
+}
+
+/** A follower takes no more entries while it has this much to apply. */
+const MAX_UNAPPLIED_BYTES = 256 * 1024 * 1024;
+
+/** The driver. It gives the core its messages and ticks, and does the work that comes back. */
+export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
+  readonly settings: Settings;
+  readonly environment: Environment;
+  readonly address: string;
+  readonly store: Store;
+  readonly core: Core;
+  readonly machine: StateMachine;
+  readonly proposals = new Proposals();
+  readonly conditions = new Conditions();
+  readonly links = new Links(this);
+  readonly service = new Service(this);
+  readonly snapshotter = new Snapshotter(this);
+  readonly snapshotSender = new SnapshotSender(this);
+  readonly snapshotReceiver = new SnapshotReceiver(this);
+  readonly applier: Applier;
+  readonly forwarder: Forwarder;
+  readonly formation: Formation;
+  ticks = 0;
+  /** Whether it has had a leader, and caught up with it, since it started. */
+  isReady = false;
+  isStopped = false;
+  readonly #observer: ReplicaObserver;
+  #reign: Reign | undefined;
+  #isAwake = false;
+  #stopTicking: (() => void) | undefined;
+
+  constructor(parts: ReplicaParts, observer: ReplicaObserver) {
+    this.settings = parts.settings;
+    this.environment = parts.environment;
+    this.address = parts.address;
+    this.store = parts.store;
+    this.core = parts.core;
+    this.machine = parts.machine;
+    this.#observer = observer;
+    this.applier = new Applier(this, parts.core.log, parts.machine, parts.sessions);
+    this.forwarder = new Forwarder(this);
+    this.formation = new Formation(this);
+  }
+
+  get reign(): Reign | undefined {
+    const { leader } = this.core;
+    if (this.#reign?.leader !== leader) {
+      this.#reign?.end();
+      this.#reign = leader && new Reign(this, leader);
+    }
+    return this.#reign;
+  }
+
+  start(): void {
+    const tickMs = this.settings.electionTimeoutMs / ELECTION_TICKS;
+    this.#stopTicking = startTicking(this.environment, tickMs, () =>
+      this.#guard(() => this.#tick()),
+    );
+  }
+
+  step(from: string, message: Message): void {
+    this.#guard(() => this.core.step(from, message));
+    this.wake();
+  }
+
+  /** Flushes once the input at hand has been taken in, so that all of it shares writes and messages. */
+  wake(): void {
+    if (this.#isAwake) return;
+    this.#isAwake = true;
+    this.environment.defer(() => {
+      this.#isAwake = false;
+      this.flush();
+    });
+  }
+
+  flush(): void {
+    this.#guard(() => this.#flush());
+  }
+
+  /** Resolves when all that has happened so far is on disk, and rejects if it stops first. */
+  async saved(): Promise<void> {
+    let isSaved = false;
+    this.flush();
+    this.store.onceSaved(() => {
+      isSaved = true;
+      this.conditions.check();
+    });
+    await this.until(() => isSaved);
+    if (!isSaved) throw new Error('The node has stopped');
+  }
+
+  /** Resolves when `holds`, after `limitTicks`, or when it stops. */
+  until(holds: () => boolean, limitTicks = Infinity): Promise<void> {
+    const lastTick = this.ticks + limitTicks;
+    return new Promise((resolve) =>
+      this.conditions.watch(() => this.isStopped || this.ticks >= lastTick || holds(), resolve),
+    );
+  }
+
+  restore(): ReturnType<ApplierHost['restore']> {
+    return readSnapshot(this.store.wal, (chunks) => this.machine.restore(chunks));
+  }
+
+  onApplied(): Promise<void> | undefined {
+    this.#notice();
+    return this.snapshotter.beginIfDue(this.applier);
+  }
+
+  retire(): void {
+    if (!this.isStopped) this.#observer.onRemoved();
+  }
+
+  fail(error: unknown): void {
+    if (this.isStopped) return;
+    this.stop();
+    this.#observer.onFailure(error);
+  }
+
+  /** From now on it sends nothing of Raft's, and writes nothing new. */
+  stop(): void {
+    this.isStopped = true;
+    this.#stopTicking?.();
+    this.#reign?.end();
+    this.proposals.giveUp(() => true, `${this.address} is stopping`);
+    for (const part of [this.links, this.forwarder, this.formation, this.snapshotSender])
+      part.close();
+    this.conditions.check();
+  }
+
+  /** After a bug or a throw of the application's, nothing in memory can be trusted. */
+  #guard(work: () => void): void {
+    try {
+      if (!this.isStopped) work();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #tick(): void {
+    this.ticks++;
+    this.core.tick();
+    this.reign?.tick();
+    this.links.tick();
+    this.forwarder.tick();
+    this.snapshotReceiver.tick();
+    this.snapshotter.trim();
+    this.#flush();
+  }
+
+  #flush(): void {
+    const { core, store, applier } = this;
+    const { log, leader } = core;
+    core.isLogHeld =
+      this.snapshotReceiver.isInstalling ||
+      log.weigh(applier.index, log.commitIndex) > MAX_UNAPPLIED_BYTES;
+    const work = core.takeWork();
+    store.save(work, log.commitIndex);
+    this.reign?.reads.advance();
+    for (const addressed of work.messages) this.links.send(addressed);
+    if (work.messagesOnceSaved.length > 0)
+      store.onceSaved(() => this.#guard(() => this.#release(work.messagesOnceSaved)));
+    for (const id of work.snapshotsFor)
+      if (leader) this.snapshotSender.send(leader, id).catch((error) => this.fail(error));
+    void applier.catchUp();
+    this.#notice();
+  }
+
+  #release(messages: readonly Addressed[]): void {
+    for (const addressed of messages) {
+      if (addressed.to === this.core.id) this.step(addressed.to, addressed.message);
+      else this.links.send(addressed);
+    }
+  }
+
+  #notice(): void {
+    const { core, applier } = this;
+    const hasCaughtUp = this.settings.stateMachine === undefined || applier.term === core.term;
+    this.isReady ||= core.leaderId !== undefined && hasCaughtUp;
+    this.forwarder.noticeLeader();
+    this.conditions.check();
+    this.#observer.onStep();
+    if (!core.leader && core.log.membershipAt(applier.index).removed.includes(core.id))
+      this.retire();
+  }
+}

@@ -1,0 +1,43 @@
+import { isVoter } from '../core/membership.js';
+import { membersOf, type RaftStatus } from '../status.js';
+import type { Replica } from './replica.js';
+
+export function reportStatus({
+  core,
+  applier,
+  links,
+  store,
+  address,
+  isReady,
+}: Replica): RaftStatus {
+  const { id, log, leader } = core;
+  const ledRole = core.isCandidate
+    ? 'candidate'
+    : isVoter(log.membership, id)
+      ? 'follower'
+      : 'learner';
+  return {
+    id,
+    address,
+    cluster: log.cluster,
+    role: leader ? 'leader' : ledRole,
+    term: core.term,
+    leader: core.leaderId,
+    isReady,
+    firstIndex: log.baseIndex + 1,
+    lastIndex: log.lastIndex,
+    commitIndex: log.commitIndex,
+    appliedIndex: applier.index,
+    snapshotIndex: store.wal.snapshot?.index ?? 0,
+    clients: applier.sessions.byClient.size,
+    members: membersOf(log.membership).map((member) => {
+      const progress = leader?.progress.get(member.id);
+      return {
+        ...member,
+        matchIndex: progress?.match,
+        isActive: progress?.isActive,
+        problem: links.problemOf(member.id),
+      };
+    }),
+  };
+}

@@ -1,0 +1,52 @@
+import { randomUUID } from 'node:crypto';
+import { checkObject, checkString } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
+import type { InputSource } from '../io/input.js';
+import { randomId, systemEnvironment } from '../net/environment.js';
+import { openDiskFolder } from '../wal/folders/disk.js';
+import { type LogKey, WriteAheadLog } from '../wal/index.js';
+import { entryOf } from './core/entries.js';
+import { NOBODY } from './core/membership.js';
+import { clusterIdOf } from './driver/formation.js';
+import { readMetadata, writeMetadata } from './driver/store.js';
+import { checkId } from './options.js';
+
+export interface ForceOptions {
+  /** The id of the new cluster's one member. */
+  id: string;
+  /** The folder of a stopped member or, with `backup`, a new one. */
+  directory: string | URL;
+  /** What `node.backup()` or `latchwork wal backup` gave. */
+  backup?: InputSource | undefined;
+  key?: LogKey | undefined;
+  oldKeys?: readonly LogKey[] | undefined;
+}
+
+/**
+ * For when a quorum is lost for good. It makes a folder that of the only member of a new cluster, which
+ * has all the entries that the old member had, committed or not. If it is interrupted, call it again.
+ */
+export async function forceNewCluster(options: ForceOptions): Promise<void> {
+  const { id, directory, backup, key, oldKeys } = checkObject('options', options);
+  checkId('options.id', id);
+  if (!(directory instanceof URL)) checkString('options.directory', directory);
+  if (backup !== undefined) await WriteAheadLog.restore(backup, directory);
+  const wal = await WriteAheadLog.openIn(() => openDiskFolder(directory, false), { key, oldKeys });
+  try {
+    const old = readMetadata(wal);
+    if (old === undefined || wal.lastIndex === 0)
+      throw new LatchworkError('ERR_NOT_FOUND', "The folder has no member's log");
+    const [cluster, instance, term] = [
+      clusterIdOf(randomUUID()),
+      randomId(systemEnvironment),
+      old.term + 1,
+    ];
+    // From here on, the old cluster refuses this folder. Its address is recorded when it first leads.
+    await writeMetadata(wal, { id, instance, cluster, term, votedFor: undefined });
+    const seats = [{ id, address: '', instance, wantsVote: false }];
+    const membership = { ...NOBODY, cluster, seats, voters: [id] };
+    await wal.commit(await wal.append([entryOf(term, { type: 'membership', membership })]));
+  } finally {
+    await wal.close();
+  }
+}

@@ -1,0 +1,161 @@
+// A network that is worse than any transport: it loses, delays, doubles and reorders single frames.
+
+import { Connection } from '../../dist/net/connection.js';
+import { Transport } from '../../dist/net/transport.js';
+
+class SimulatedConnection extends Connection {
+  queuedBytes = 0;
+  other;
+  #early = [];
+  #lastArrival = 0;
+
+  constructor(network, host, process) {
+    super();
+    Object.assign(this, { network, host, process });
+  }
+
+  open(other) {
+    Object.assign(this, { other, hasOpened: true, isMember: true });
+    for (const frame of this.#early.splice(0)) this.write(frame);
+  }
+
+  write(frame) {
+    const { network, other } = this;
+    const { world, weather } = network;
+    const copy = Buffer.from(frame);
+    if (other === undefined) return void this.#early.push(copy);
+    const verdict = network.filter?.(this.host, other.host, copy, () =>
+      this.#arrive(0, () => other.deliver(copy)),
+    );
+    if (verdict === false || network.isCut(this.host, other.host) || world.chance(weather.loss))
+      return;
+    if (other.isClosed || other.process.isDead) {
+      // Only a host that is up answers with a reset.
+      if (network.isUp(other.host))
+        world.schedule(network.delay(), () => this.close('It was reset'), this.process);
+      return;
+    }
+    this.#arrive(network.delay(), () => other.deliver(copy));
+    if (world.chance(weather.duplication))
+      this.#arrive(weather.lateMs * world.random(), () => other.deliver(copy));
+  }
+
+  end() {
+    const { network, other } = this;
+    network.connections.delete(this);
+    if (other && !network.isCut(this.host, other.host))
+      this.#arrive(network.delay(), () => other.close('The peer closed it'));
+  }
+
+  #arrive(ms, run) {
+    const { world, weather } = this.network;
+    const at = weather.reorders
+      ? world.now + ms
+      : Math.max(world.now + ms, this.#lastArrival + 1e-6);
+    this.#lastArrival = at;
+    world.schedule(at - world.now, run, this.other.process);
+  }
+}
+
+class SimulatedTransport extends Transport {
+  constructor(network, host, process) {
+    super();
+    Object.assign(this, { network, host, process });
+  }
+
+  async listen(address, _protocol, accept) {
+    const { listeners } = this.network;
+    listeners.set(address, { host: this.host, process: this.process, accept });
+    return { address, close: async () => void listeners.delete(address) };
+  }
+
+  connect(address) {
+    const { network, host, process } = this;
+    const { world } = network;
+    const near = new SimulatedConnection(network, host, process);
+    const listener = network.listeners.get(address);
+    const refuse = (ms) =>
+      world.schedule(ms, () => near.close(`${address} cannot be reached`), process);
+    if (listener === undefined || listener.process.isDead) refuse(network.delay());
+    else if (network.isCut(host, listener.host) || network.isCut(listener.host, host))
+      refuse(world.between(10, 300));
+    else {
+      world.schedule(
+        network.delay(),
+        () => {
+          if (near.isClosed || process.isDead) return;
+          const far = new SimulatedConnection(network, listener.host, listener.process);
+          network.connections.add(near).add(far);
+          far.open(near);
+          listener.accept(far);
+          near.open(far);
+        },
+        listener.process,
+      );
+    }
+    return near;
+  }
+}
+
+export const CALM = {
+  loss: 0,
+  duplication: 0,
+  reorders: false,
+  delayMs: 1,
+  lateShare: 0,
+  lateMs: 0,
+};
+
+export class Network {
+  weather = CALM;
+  listeners = new Map();
+  connections = new Set();
+  /** Sees each frame, and drops it by returning false. Its last argument delivers the frame, whenever. */
+  filter;
+  #cuts = new Set();
+  #down = new Set();
+
+  constructor(world) {
+    this.world = world;
+  }
+
+  transportFor(host, process) {
+    this.#down.delete(host);
+    return new SimulatedTransport(this, host, process);
+  }
+
+  delay() {
+    const { world, weather } = this;
+    return world.chance(weather.lateShare)
+      ? weather.lateMs * world.random()
+      : weather.delayMs * world.between(0.2, 1.8);
+  }
+
+  /** One way. */
+  cut(from, to) {
+    this.#cuts.add(`${from}>${to}`);
+  }
+
+  isCut(from, to) {
+    return this.#cuts.size > 0 && this.#cuts.has(`${from}>${to}`);
+  }
+
+  isUp(host) {
+    return !this.#down.has(host);
+  }
+
+  heal() {
+    this.#cuts.clear();
+  }
+
+  /** A host that loses power tells nobody. */
+  kill(host, process, losesPower) {
+    process.isDead = true;
+    if (losesPower) this.#down.add(host);
+    for (const connection of this.connections) {
+      if (connection.process !== process) continue;
+      if (losesPower) this.connections.delete(connection);
+      else connection.end();
+    }
+  }
+}

@@ -1,0 +1,91 @@
+import assert from 'node:assert/strict';
+import { seatOf } from '../../../dist/raft/core/membership.js';
+import { CALM } from '../network.js';
+import { Cluster, ELECTION_MS } from './cluster.js';
+import { History } from './history.js';
+import { Nemesis } from './nemesis.js';
+import { Workload } from './workload.js';
+
+const FAULTS_MS = 16 * ELECTION_MS;
+
+function weatherOf({ pick, chance }) {
+  return {
+    loss: pick([0, 0, 0.01, 0.05, 0.15]),
+    duplication: pick([0, 0.02, 0.1]),
+    reorders: chance(0.6),
+    delayMs: pick([0.3, 2, 6]),
+    lateShare: pick([0, 0.01, 0.05]),
+    lateMs: ELECTION_MS * pick([0.2, 1, 3]),
+  };
+}
+
+/** With the faults over, a client must get through and every member must reach the same state. */
+async function checkRecovery(cluster, history, workload) {
+  const { world, network } = cluster;
+  network.heal();
+  network.weather = CALM;
+  void cluster.start();
+  let isServed = false;
+  (async () => {
+    const kv = await cluster.connect();
+    for (const key of workload.keys) while (!(await history.perform(kv, 'get', key)).hasResult);
+    while (!(await history.perform(kv, 'increment', workload.keys[0])).hasResult);
+    isServed = true;
+  })().catch(world.fail);
+  await cluster.until(() => isServed, 'a client is not served');
+
+  const membersOf = ({ core }) =>
+    cluster.members.filter(({ id }) => seatOf(core.log.membership, id));
+  const isSettled = ({ leader } = cluster) => {
+    void cluster.start();
+    return (
+      leader &&
+      membersOf(leader).every(
+        ({ node }) => node?.replica.applier.index === leader.core.log.lastIndex,
+      )
+    );
+  };
+  await cluster.until(isSettled, 'the members do not catch up');
+  const states = membersOf(cluster.leader).map(({ store }) =>
+    Buffer.concat([...store.snapshot()]).toString('hex'),
+  );
+  assert.equal(new Set(states).size, 1, 'The members have different states');
+  const revision = await (await cluster.connect()).revision();
+  await cluster.until(() => workload.revision >= revision, 'a watch falls behind');
+}
+
+export async function simulate(world, options = {}) {
+  const cluster = new Cluster(world, {
+    size: world.pick([3, 3, 5]),
+    isAsync: world.chance(0.25),
+    discovers: world.chance(0.15),
+    options: {
+      leaseReads: world.chance(0.4),
+      snapshotBytes: world.pick([1500, 6000, 1e6]),
+      clientTtl: world.pick([2 * ELECTION_MS, 600_000, 600_000]),
+      ...options,
+    },
+  });
+  const history = new History(cluster);
+  const workload = new Workload(cluster, history, ['x', 'y', 'z'].slice(0, world.pick([1, 2, 3])));
+  cluster.network.weather = weatherOf(world);
+  world.log(
+    JSON.stringify({
+      size: cluster.members.length,
+      ...cluster.options,
+      ...cluster.network.weather,
+    }),
+  );
+  await cluster.start();
+  workload.start();
+  await new Nemesis(cluster).run(FAULTS_MS);
+  workload.isRunning = false;
+  await checkRecovery(cluster, history, workload);
+  history.check();
+  return {
+    calls: history.operations.filter(({ hasResult }) => hasResult).length,
+    elections: cluster.invariants.leaders.size,
+    'changes of membership': cluster.invariants.committed.filter(({ entry }) => entry.membership)
+      .length,
+  };
+}

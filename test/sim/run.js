@@ -1,0 +1,58 @@
+import { register } from 'node:module';
+import { parseArgs } from 'node:util';
+import { MUTANTS } from './mutants.js';
+import { inWorld } from './seeded.js';
+
+const SIMULATIONS = {
+  raft: './raft/simulate.js',
+};
+
+function usage(problem) {
+  console.error(
+    `${problem}\nUsage: npm run sim -- ${Object.keys(SIMULATIONS).join('|')} [--seed N] [--runs K] [--trace] [--mutant NAME]`,
+  );
+  console.error(`A mutant is a fault put in on purpose: ${Object.keys(MUTANTS).join(', ')}`);
+  process.exit(2);
+}
+
+function parse() {
+  const text = (fallback) => ({ type: 'string', default: fallback });
+  const options = { seed: text('1'), runs: text('1'), mutant: text(), trace: { type: 'boolean' } };
+  try {
+    return parseArgs({ options, allowPositionals: true });
+  } catch (error) {
+    return usage(error.message);
+  }
+}
+
+const { values, positionals } = parse();
+const [name] = positionals;
+const { mutant } = values;
+if (positionals.length !== 1 || !Object.hasOwn(SIMULATIONS, name)) usage('Name one simulation.');
+if (!/^\d{1,9}$/.test(values.seed) || !/^[1-9]\d{0,8}$/.test(values.runs))
+  usage('--seed and --runs take whole numbers.');
+if (mutant !== undefined && !Object.hasOwn(MUTANTS, mutant)) usage(`There is no mutant ${mutant}.`);
+if (mutant) register('./mutant-loader.js', import.meta.url, { data: MUTANTS[mutant] });
+
+const { simulate } = await import(SIMULATIONS[name]);
+const [first, runs] = [Number(values.seed), Number(values.runs)];
+const totals = {};
+let seed = first;
+
+function report(error) {
+  console.error(`Seed ${seed} fails: ${error.stack}`);
+  console.error(
+    `Replay it with: npm run sim -- ${name} --seed ${seed} --trace${mutant ? ` --mutant ${mutant}` : ''}`,
+  );
+  process.exit(1);
+}
+
+process.on('unhandledRejection', report);
+for (; seed < first + runs; seed++) {
+  const counts = await inWorld(seed, simulate, values.trace ? console.log : undefined).catch(
+    report,
+  );
+  for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
+}
+const summary = Object.entries(totals).map(([what, count]) => `${count} ${what}`);
+console.log(`${name}: no violation in ${runs} from seed ${first}, with ${summary.join(', ')}`);
