@@ -6,12 +6,20 @@ import { RaftClient, RaftNode } from 'latchwork/raft';
 import { WriteAheadLog } from 'latchwork/wal';
 import { commandCodec } from '../../../dist/kv/protocol.js';
 import { decode } from '../../../dist/net/schema.js';
+import { Replica } from '../../../dist/raft/driver/replica.js';
 import { Network } from '../network.js';
 import { Process } from '../world.js';
 import { Disk } from './disk.js';
 import { Invariants } from './invariants.js';
 
 export const ELECTION_MS = 200;
+
+// A newcomer takes part before `RaftNode.start` has resolved, and is to be watched from the first.
+const { start } = Replica.prototype;
+Replica.prototype.start = function () {
+  this.environment.onStart?.(this);
+  start.call(this);
+};
 
 class Member {
   /** While it runs. */
@@ -36,6 +44,9 @@ class Member {
     const { world, network } = cluster;
     const process = new Process(world, world.between(0.97, 1.03));
     this.process = process;
+    process.onStart = (replica) => {
+      process.afterEvent = cluster.invariants.watch(id, replica);
+    };
     this.store = KvStore.on(process);
     const options = {
       id,
@@ -51,7 +62,7 @@ class Member {
     const openLog = (name = 'log') =>
       WriteAheadLog.openIn(async () => disk.open(name, process), { segmentBytes: 8192 }, process);
     try {
-      this.#adopt(await RaftNode.startIn(options, { environment: process, openLog }), process);
+      this.#adopt(await RaftNode.startIn(options, { environment: process, openLog }));
     } catch (error) {
       if (error.code !== 'ERR_REMOVED') return world.fail(error);
       this.isRemoved = true;
@@ -67,10 +78,9 @@ class Member {
     this.node = undefined;
   }
 
-  #adopt(node, process) {
-    const { world, invariants } = this.cluster;
+  #adopt(node) {
+    const { world } = this.cluster;
     this.node = node;
-    process.afterEvent = invariants.watch(this.id, node.replica);
     node.on('error', (error) => (this.cluster.onError ?? world.fail)(error));
     node.on('removed', () => {
       this.isRemoved = true;
