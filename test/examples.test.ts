@@ -14,3 +14,20 @@ test('the cache computes each value once across all threads', () => {
   const { stdout, status } = node(['examples/shared-cache.js']);
   expect({ stdout, status }).toEqual({ stdout: '4000 lookups: 50 computed, 0 wrong\n', status: 0 });
 });
+
+test('the cluster reads back what it wrote before its leader was killed', () => {
+  const { stdout, status } = node(['examples/cluster.js']);
+  expect({ last: stdout.split('\n').at(-2), status }).toEqual({
+    last: 'Read back "hello", and counted to 2',
+    status: 0,
+  });
+});
+
+test('the replicated directory is the same on every member', () => {
+  const { stdout, status } = node(['examples/replicated-directory.js']);
+  const copies = [...'abc'].map((id) => `${id} has motd.txt: Welcome\n`).join('');
+  expect({ stdout, status }).toEqual({
+    stdout: `That is not a plain file name\n${copies}`,
+    status: 0,
+  });
+});

@@ -48,8 +48,15 @@ function linesOf({ area, name, ns, longestWaitMs, peakMiB }) {
   }));
 }
 
-export function printTable(rows) {
-  const lines = rows.flatMap(linesOf);
+/** Each line is an object of cells, by column. */
+export function printLines(title, cells) {
+  const format = (cell) =>
+    typeof cell === 'number' && !Number.isInteger(cell)
+      ? threeDigits(cell)
+      : cell.toLocaleString('en');
+  const lines = cells.map((line) =>
+    Object.fromEntries(Object.entries(line).map(([column, cell]) => [column, format(cell)])),
+  );
   const columns = Object.keys(lines[0]).filter((column) => lines.some((line) => line[column]));
   const widths = columns.map((column) =>
     Math.max(column.length, ...lines.map((line) => line[column].length)),
@@ -57,9 +64,16 @@ export function printTable(rows) {
   const print = (cells) =>
     console.log(`| ${cells.map((cell, index) => cell.padEnd(widths[index])).join(' | ')} |`);
 
-  console.log(`\n${machine.cpu}, ${machine.cores} cores, Node ${machine.node}, ${machine.simd}\n`);
+  console.log(`\n${title}\n`);
   print(columns);
   print(widths.map((width) => '-'.repeat(width)));
   for (const line of lines) print(columns.map((column) => line[column]));
+}
+
+export function printTable(rows) {
+  printLines(
+    `${machine.cpu}, ${machine.cores} cores, Node ${machine.node}, ${machine.simd}`,
+    rows.flatMap(linesOf),
+  );
   console.log('\nRatios are speed-ups: above 1x is faster. All results were checked to be equal.');
 }

@@ -65,7 +65,8 @@ export class SocketConnection extends Connection {
     clearTimeout(this.#stall);
     const socket = this.#socket;
     this.#input = [];
-    if (isGraceful && this.hasOpened && socket.writable) {
+    // A peer of another protocol learns that from this end's greeting.
+    if ((isGraceful || this.#greeting) && this.hasOpened && socket.writable) {
       this.#flush();
       const linger = setTimeout(() => socket.destroy(), LINGER_MS);
       socket.once('close', () => clearTimeout(linger)).end();

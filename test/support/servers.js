@@ -1,4 +1,4 @@
-// Real etcd and PostgreSQL servers on loopback, each in a temporary folder.
+// Real etcd, PostgreSQL, NATS and Latchwork servers on loopback, each in a temporary folder.
 
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -6,8 +6,10 @@ import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
+export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 const DEBIAN_POSTGRES = '/usr/lib/postgresql';
 
 export function postgresProgram(name) {
@@ -15,7 +17,7 @@ export function postgresProgram(name) {
   return version ? join(DEBIAN_POSTGRES, version, 'bin', name) : name;
 }
 
-async function freePorts(count) {
+export async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
   await Promise.all(servers.map((server) => once(server, 'listening')));
   const ports = servers.map((server) => server.address().port);
@@ -35,7 +37,7 @@ function launch(program, args, readyText, options) {
     });
     exited.then(() => reject(new Error(`${program} exited:\n${log}`)));
   });
-  return { ready, exited, signal: (name) => server.kill(name) };
+  return { ready, exited, pid: server.pid, log: () => log, signal: (name) => server.kill(name) };
 }
 
 /** Another process can take a port between its choice and its use. */
@@ -57,7 +59,7 @@ async function withFreePorts(count, start) {
   }
 }
 
-export function startEtcd({ size = 1, scheme = 'http', flags = [] } = {}) {
+export function startEtcd({ size = 1, scheme = 'http', flags = [], electionMs = 500 } = {}) {
   return withFreePorts(2 * size, async (ports, folder, members, stop) => {
     const endpoints = ports.slice(0, size).map((port) => `${scheme}://127.0.0.1:${port}`);
     const peers = ports.slice(size).map((port) => `http://127.0.0.1:${port}`);
@@ -70,8 +72,8 @@ export function startEtcd({ size = 1, scheme = 'http', flags = [] } = {}) {
         'listen-peer-urls': peers[index],
         'initial-advertise-peer-urls': peers[index],
         'initial-cluster': peers.map((peer, each) => `m${each}=${peer}`).join(),
-        'heartbeat-interval': 50,
-        'election-timeout': 500,
+        'heartbeat-interval': electionMs / 10,
+        'election-timeout': electionMs,
       };
       const args = Object.entries(settings).map(([name, value]) => `--${name}=${value}`);
       members.push(launch('etcd', [...args, ...flags], 'ready to serve client requests'));
@@ -131,5 +133,53 @@ export function startPostgres() {
       crash: () => running[0].signal('SIGQUIT') && running[0].exited,
       stop: () => stop('SIGQUIT'),
     };
+  });
+}
+
+export function startNats(flags = []) {
+  return withFreePorts(1, async ([port], _folder, running, stop) => {
+    const start = () => {
+      running[0] = launch(
+        'nats-server',
+        ['-a', '127.0.0.1', '-p', String(port), ...flags],
+        'Server is ready',
+      );
+      return running[0].ready;
+    };
+    await start();
+    const crash = () => running[0].signal('SIGKILL') && running[0].exited;
+    return { url: `nats://127.0.0.1:${port}`, start, crash, stop: () => stop('SIGKILL') };
+  });
+}
+
+export function serve(flags, { readyText = 'is listening', nodeFlags = [], ...options } = {}) {
+  return launch(process.execPath, [...nodeFlags, CLI, 'serve', ...flags], readyText, options);
+}
+
+/** Processes of `latchwork serve`. `routeOf` gives the address by which others reach one that listens. */
+export function startKvCluster({
+  size = 3,
+  flags = [],
+  nodeFlags = [],
+  routeOf = (address) => address,
+} = {}) {
+  return withFreePorts(size, async (ports, folder, members, stop) => {
+    const addresses = ports.map((port) => `127.0.0.1:${port}`);
+    const endpoints = await Promise.all(addresses.map(routeOf));
+    const peers = endpoints.map((address, index) => `m${index}=${address}`).join();
+    const start = (index) => {
+      const own = [
+        '--id',
+        `m${index}`,
+        '--dir',
+        join(folder, `m${index}`),
+        '--listen',
+        addresses[index],
+      ];
+      members[index] = serve([...own, '--peers', peers, ...flags], { nodeFlags });
+      return members[index].ready;
+    };
+    await Promise.all(ports.map((_, index) => start(index)));
+    return { endpoints, members, folder, start, stop: () => stop('SIGKILL') };
   });
 }

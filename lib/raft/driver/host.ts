@@ -34,7 +34,8 @@ class Guest implements Receiver {
     const frame = decode(frameCodec, bytes);
     if (frame.type === 'message') this.#replica.links.receive(this.#connection, frame);
     else if (frame.type === 'request') this.#serve(frame);
-    else if (frame.type === 'reply') throw malformed('no place on this connection');
+    else if (frame.type === 'refusal') this.#replica.links.heed(this.#connection, frame);
+    else throw malformed('no place on this connection');
   }
 
   onClose(): void {

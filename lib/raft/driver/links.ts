@@ -106,6 +106,13 @@ export class Links {
     this.#replica.step(from, message);
   }
 
+  heed(connection: Connection, refusal: FrameOf<'refusal'>): void {
+    connection.close(errorOf(refusal));
+    if (!connection.isMember) return;
+    if (refusal.code === 'ERR_REMOVED') this.#replica.retire();
+    if (refusal.code === 'ERR_EXISTS') this.#replica.fail(errorOf(refusal));
+  }
+
   /** For a connection that has closed. */
   forget(connection: Connection): void {
     for (const link of this.#links.values()) {
@@ -184,14 +191,9 @@ export class Links {
   }
 
   #receiveReply(connection: Connection, frame: Frame): void {
-    if (frame.type === 'message') {
-      this.receive(connection, frame);
-      return;
-    }
-    if (frame.type !== 'refusal') throw malformed('no place on this connection');
-    if (frame.code === 'ERR_REMOVED') this.#replica.retire();
-    if (frame.code === 'ERR_EXISTS') this.#replica.fail(errorOf(frame));
-    throw errorOf(frame);
+    if (frame.type === 'message') this.receive(connection, frame);
+    else if (frame.type === 'refusal') this.heed(connection, frame);
+    else throw malformed('no place on this connection');
   }
 }
 

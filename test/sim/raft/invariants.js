@@ -36,6 +36,8 @@ export class Invariants {
         index++
       )
         this.#checkCommit(id, core, index, seen.membership);
+      if (log.at(log.lastIndex) !== seen.last || log.baseIndex > seen.commitIndex)
+        this.#checkMembership(id, core);
       if (log.baseIndex > seen.commitIndex && this.committed[log.baseIndex])
         assert.equal(
           log.termAt(log.baseIndex),
@@ -81,6 +83,30 @@ export class Invariants {
       known.holders.add(entry);
       this.#entries.set(name, known);
     }
+  }
+
+  /** The configuration in force is the last in the log, and a leader adds one only to a settled log. */
+  #checkMembership(id, { log, leader }) {
+    const entryAt = (index) =>
+      index > log.baseIndex ? log.at(index) : this.committed[index]?.entry;
+    const lastBefore = (end) => {
+      let index = end - 1;
+      while (index > 0 && !entryAt(index)?.membership) index--;
+      return index;
+    };
+    const index = lastBefore(log.lastIndex + 1);
+    if (index === 0) return;
+    if (log.membership !== entryAt(index).membership)
+      assert.deepEqual(
+        log.membership,
+        entryAt(index).membership,
+        `${id} has the wrong configuration`,
+      );
+    if (leader && entryAt(index).term === leader.term)
+      assert(
+        leader.isEstablished && lastBefore(index) <= log.commitIndex,
+        `${id} has overlapping changes of membership`,
+      );
   }
 
   #checkCommit(id, { term, log }, index, formerMembership) {

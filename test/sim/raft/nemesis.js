@@ -12,6 +12,7 @@ export class Nemesis {
   #cluster;
   #world;
   #kinds;
+  #isOver = false;
 
   constructor(cluster) {
     const { world } = cluster;
@@ -28,6 +29,7 @@ export class Nemesis {
       'cutOneWay',
       'slowDisk',
       'transfer',
+      'spoilTransfer',
       'restart',
       'move',
       'join',
@@ -49,6 +51,7 @@ export class Nemesis {
       world.log(`nemesis: ${kind} ${victim?.id}`);
       if (victim) Promise.resolve(this[kind](victim)).catch(tolerate).catch(world.fail);
     }
+    this.#isOver = true;
   }
 
   crash(victim) {
@@ -99,6 +102,20 @@ export class Nemesis {
     return node.transferLeadership(this.#world.pick(this.#cluster.members).id, {
       timeout: 2 * ELECTION_MS,
     });
+  }
+
+  /** Either end of a transfer is cut off in the middle of it. */
+  async spoilTransfer() {
+    const world = this.#world;
+    const { leader, members, network } = this.#cluster;
+    const heir = world.pick(members);
+    if (leader === undefined) return;
+    leader.node
+      .transferLeadership(heir.id, { timeout: ELECTION_MS })
+      .catch(tolerate)
+      .catch(world.fail);
+    await world.director.sleep(network.weather.delayMs * world.random());
+    if (!this.#isOver) await this.isolate(world.pick([leader, heir]));
   }
 
   async restart(victim) {
