@@ -17,7 +17,7 @@ export async function status(words: string[]): Promise<number> {
   const callers = new Callers(transport, systemEnvironment, undefined);
   const limitMs = timeoutFrom({ timeout: '2000', ...values });
   const ask = async (address: string): Promise<Finding> => {
-    const reply = await callers.ask(address, '', { type: 'status' }, limitMs);
+    const reply = await callers.ask(address, '', { type: 'status', ofLeader: false }, limitMs);
     return reply.type === 'done'
       ? JSON.parse(Buffer.from(reply.result).toString())
       : { address, error: reply.message };

@@ -100,7 +100,7 @@ export class RaftClient {
 
   /** The leader's. */
   async status(options?: WaitOptions): Promise<RaftStatus> {
-    const { result } = await this.#errands.ask({ type: 'status' }, options);
+    const { result } = await this.#errands.ask({ type: 'status', ofLeader: true }, options);
     return JSON.parse(new TextDecoder().decode(result));
   }
 

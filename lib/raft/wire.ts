@@ -25,7 +25,7 @@ export const CALL_WINDOW = 512;
 
 const forClients = {
   locate: {},
-  status: {},
+  status: { ofLeader: flag },
   register: {},
   call: callFields,
   retire: { client: count },

@@ -11,6 +11,9 @@ export interface BlockContent extends BlockFacts {
   readonly text: Uint8Array;
 }
 
+/** A file system can make an append's sync wait for another file's, so none is let grow long. */
+const SYNC_BYTES = 8 * 1024 * 1024;
+
 /** Reads and writes a log's files. One that a reader has pinned outlives its place in the manifest. */
 export class Files {
   readonly folder: Folder;
@@ -123,8 +126,13 @@ export class Files {
     let blocks: BlockFile | undefined;
     try {
       blocks = await BlockFile.create(this.folder, nameOf(file), file, this.keys);
-      for await (const content of contents)
+      let syncedBytes = 0;
+      for await (const content of contents) {
         file.bytes = await blocks.write(file.bytes, content, content.text);
+        if (file.bytes - syncedBytes < SYNC_BYTES) continue;
+        await blocks.file.sync();
+        syncedBytes = file.bytes;
+      }
       await blocks.file.sync();
       return file;
     } catch (error) {

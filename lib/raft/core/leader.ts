@@ -27,6 +27,7 @@ export class Leader {
   readonly #own: Progress;
   #wantsRound = true;
   #ticks = 0;
+  #hurriesUntil = ELECTION_TICKS;
   /** The last index of which the leader has asked its own disk. */
   #askedIndex: number;
 
@@ -95,6 +96,11 @@ export class Leader {
   requestRound(): number {
     this.#wantsRound = true;
     return this.round + 1;
+  }
+
+  /** For a while, followers hear of each commit at once, and not with the next append or heartbeat. */
+  hurryCommits(): void {
+    this.#hurriesUntil = this.#ticks + 2 * ELECTION_TICKS;
   }
 
   transferTo(to: string): void {
@@ -166,7 +172,8 @@ export class Leader {
         needSnapshots.push(id);
       }
       const known = Math.min(commitIndex, progress.match);
-      if (round === 0 && known <= progress.toldCommit) continue;
+      if (round === 0 && (known <= progress.toldCommit || this.#ticks > this.#hurriesUntil))
+        continue;
       progress.toldCommit = Math.max(progress.toldCommit, known);
       this.#outbox.send(id, { type: 'heartbeat', term, round, commitIndex: known });
     }
@@ -224,6 +231,7 @@ export class Leader {
   #configure(membership: Membership): number {
     const index = this.append({ type: 'membership', membership });
     this.#track(index);
+    this.hurryCommits();
     return index;
   }
 

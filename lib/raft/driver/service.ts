@@ -52,6 +52,8 @@ export class Service {
       case 'locate':
         return this.#locate();
       case 'status':
+        if (request.ofLeader && !replica.core.leader)
+          return notNow(`${replica.address} does not lead`);
         return done(0, Buffer.from(JSON.stringify(reportStatus(replica))));
       case 'discover':
         return replica.formation.describe(request.address);
@@ -71,6 +73,8 @@ export class Service {
     if (request.type === 'transfer') return reign.steward.transfer(request.to);
     if (settings.stateMachine === undefined)
       return refused('ERR_UNSUPPORTED', 'The cluster has no state machine');
+    // Its sender may be a follower, which then waits to apply the entry itself.
+    if (request.type === 'readIndex' || request.type === 'propose') reign.leader.hurryCommits();
     switch (request.type) {
       case 'readIndex':
         return reign.reads.confirm();
