@@ -20,7 +20,7 @@ const USAGE = `Usage: latchwork <command>
 
   serve [--config FILE] [--id ID] [--dir FOLDER] [--listen HOST:PORT] [--advertise HOST:PORT]
         [--peers ID=HOST:PORT,... [--cluster-name NAME] | --join HOST:PORT,... [--learner | --expect N]]
-        [--election-timeout MS] [--lease-reads] [--key-file FILE]... [--insecure] [NETWORK]
+        [--election-timeout MS] [--lease-reads] [--curp] [--key-file FILE]... [--insecure] [NETWORK]
       Run a member of a key-value store. Without flags it is a cluster of one on 127.0.0.1:7001.
 
   kv get|delete KEY | put KEY [VALUE] | create KEY VALUE | cas KEY EXPECTED VALUE
@@ -33,7 +33,7 @@ const USAGE = `Usage: latchwork <command>
   status [--json]
       kv, members and status take [--endpoints HOST:PORT,...] [--timeout MS] [NETWORK]. The default
       is LATCHWORK_ENDPOINTS, or 127.0.0.1:7001.
-      NETWORK is --tls-ca FILE --tls-cert FILE --tls-key FILE, or --nats URL,...
+      NETWORK is --tls-ca FILE --tls-cert FILE --tls-key FILE, or --nats URL,... [--nats-prefix WORD]
 `;
 
 /** Each is imported when it is run, so that a failure to load is reported like any other error. */
@@ -50,6 +50,11 @@ const COMMANDS = new Map<string, (words: string[]) => Promise<number>>([
 /** What a command has left running, such as taking back a late write, gets this long to end. */
 const EXIT_GRACE_MS = 5000;
 
+function flagOf(option: string): string {
+  const renamed = { expectedSize: 'expect', directory: 'dir', prefix: 'nats-prefix' }[option];
+  return `--${renamed ?? option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
 async function main(words: string[]): Promise<number> {
   const own = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;
   if (own[0] === 'help' || own.includes('--help') || own.includes('-h')) {
@@ -65,9 +70,14 @@ async function main(words: string[]): Promise<number> {
 try {
   process.exitCode = await main(process.argv.slice(2));
 } catch (error) {
-  process.stderr.write(
-    `latchwork: ${messageOf(error)}\n${error instanceof UsageError ? `\n${USAGE}` : ''}`,
-  );
-  process.exitCode = error instanceof UsageError ? 2 : 1;
+  // The library's own checks of what was typed name its options, where users know flags.
+  const isBadArgument =
+    (error instanceof TypeError || error instanceof RangeError) &&
+    /^(?!LATCHWORK_).*( must | needs |not both)/.test(error.message);
+  const message = isBadArgument
+    ? error.message.replace(/options\.(\w+)/g, (_, name) => flagOf(name))
+    : messageOf(error);
+  process.stderr.write(`latchwork: ${message}\n${error instanceof UsageError ? `\n${USAGE}` : ''}`);
+  process.exitCode = isBadArgument || error instanceof UsageError ? 2 : 1;
 }
 setTimeout(() => process.stdout.write('', () => process.exit()), EXIT_GRACE_MS).unref();

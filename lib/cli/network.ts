@@ -1,8 +1,10 @@
 // The flags that say how to reach a cluster.
 
 import { readFileSync } from 'node:fs';
+import { checkTimeout } from '../core/wait-options.js';
 import { systemEnvironment } from '../net/environment.js';
 import { NatsTransport, TcpTransport, type Transport } from '../net/index.js';
+import { checkAddresses } from '../net/transport.js';
 import { RaftClient } from '../raft/index.js';
 import { wholeNumber } from './flags.js';
 import { UsageError } from './usage-error.js';
@@ -15,6 +17,7 @@ export const TRANSPORT_FLAGS = {
   'tls-cert': { type: 'string' },
   'tls-key': { type: 'string' },
   nats: { type: 'string' },
+  'nats-prefix': { type: 'string' },
 } as const;
 
 export const CLIENT_FLAGS = {
@@ -33,7 +36,11 @@ export function transportOf(values: Values<typeof TRANSPORT_FLAGS>, insecure = f
     if (paths.length > 0) throw new UsageError('The --tls flags are for TCP, not for --nats');
     const servers = values.nats.split(',');
     const { NATS_USER: user, NATS_PASSWORD: pass, NATS_TOKEN: token } = process.env;
-    return new NatsTransport({ servers, connectOptions: { user, pass, token } });
+    return new NatsTransport({
+      servers,
+      prefix: values['nats-prefix'],
+      connectOptions: { user, pass, token },
+    });
   }
   if (paths.length === 0) return new TcpTransport({ insecure });
   if (paths.length < 3) throw new UsageError('TLS needs --tls-ca, --tls-cert and --tls-key');
@@ -42,11 +49,18 @@ export function transportOf(values: Values<typeof TRANSPORT_FLAGS>, insecure = f
 }
 
 export function timeoutFrom(values: Values<typeof CLIENT_FLAGS>): number {
-  return wholeNumber('timeout', values.timeout) ?? DEFAULT_TIMEOUT_MS;
+  return checkTimeout('--timeout', wholeNumber('timeout', values.timeout) ?? DEFAULT_TIMEOUT_MS);
 }
 
 export function endpointsFrom(values: Values<typeof CLIENT_FLAGS>): string[] {
-  return (values.endpoints ?? (process.env.LATCHWORK_ENDPOINTS || DEFAULT_ADDRESS)).split(',');
+  const endpoints = values.endpoints ?? (process.env.LATCHWORK_ENDPOINTS || undefined);
+  if (endpoints === undefined && values.nats !== undefined)
+    throw new UsageError("--nats needs --endpoints, with members' addresses");
+  return checkAddresses(
+    '--endpoints',
+    (endpoints ?? DEFAULT_ADDRESS).split(','),
+    transportOf(values),
+  );
 }
 
 export function connect(

@@ -23,6 +23,7 @@ const FLAGS = {
   expect: text,
   'election-timeout': text,
   'lease-reads': toggle,
+  curp: toggle,
   insecure: toggle,
   'key-file': { type: 'string', multiple: true },
 } as const;
@@ -47,6 +48,8 @@ function wordsOfFile(path: string): string[] {
       throw new UsageError(`${path} has the wrong type of value for ${name}`);
     if (isToggle) return value ? [`--${name}`] : [];
     const isMap = typeof value === 'object' && !Array.isArray(value);
+    if (isMap && name !== 'peers')
+      throw new UsageError(`${path} has the wrong type of value for ${name}`);
     const items = isMap
       ? Object.entries(value).map((pair) => pair.join('='))
       : [value].flat().map(String);
@@ -91,6 +94,7 @@ export function serveOptionsOf(words: string[]): RaftOptions {
     expectedSize: wholeNumber('expect', values.expect),
     electionTimeout: wholeNumber('election-timeout', values['election-timeout']),
     leaseReads: values['lease-reads'],
+    curp: values.curp,
     key,
     oldKeys,
   };

@@ -25,7 +25,18 @@ export async function serve(words: string[]): Promise<number> {
   const options = serveOptionsOf(words);
   // A log that nobody reads any more is no reason to stop.
   process.stderr.on('error', () => {});
-  const node = await RaftNode.start({ ...options, stateMachine: new KvStore() });
+  const patience = setTimeout(
+    () =>
+      say(
+        options.join
+          ? `still starting, or joining through ${options.join.join(', ')}`
+          : 'still starting',
+      ),
+    PROBLEMS_EVERY_MS,
+  );
+  const node = await RaftNode.start({ ...options, stateMachine: new KvStore() }).finally(() =>
+    clearTimeout(patience),
+  );
   let exitCode = 0;
   say(`${node.id} is listening on ${node.address}, with its data in ${options.directory}`);
   node.on('leader', (id, term) =>
@@ -53,5 +64,6 @@ export async function serve(words: string[]): Promise<number> {
   await new Promise<void>((resolve) => node.on('close', resolve));
   stopReporting();
   await node.close();
+  say('stopped');
   return exitCode;
 }

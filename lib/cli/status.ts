@@ -1,5 +1,4 @@
 import { systemEnvironment } from '../net/environment.js';
-import { checkAddresses } from '../net/transport.js';
 import { Callers } from '../raft/calls/callers.js';
 import type { RaftStatus } from '../raft/index.js';
 import { parseFlags } from './flags.js';
@@ -22,9 +21,7 @@ export async function status(words: string[]): Promise<number> {
       ? JSON.parse(Buffer.from(reply.result).toString())
       : { address, error: reply.message };
   };
-  const findings = await Promise.all(
-    checkAddresses('--endpoints', endpointsFrom(values), transport).map(ask),
-  );
+  const findings = await Promise.all(endpointsFrom(values).map(ask));
   const others = new Set(
     findings.flatMap((each) => ('error' in each ? [] : each.members.map(({ address }) => address))),
   );
@@ -36,7 +33,7 @@ export async function status(words: string[]): Promise<number> {
     process.stdout.write(`${JSON.stringify(findings, null, 2)}\n`);
   } else {
     printTable([
-      ['ADDRESS', 'ID', 'ROLE', 'TERM', 'COMMIT', 'APPLIED', 'SNAPSHOT', 'CLUSTER'],
+      ['ADDRESS', 'ID', 'ROLE', 'TERM', 'COMMIT', 'APPLIED', 'SNAPSHOT', 'FAST', 'CLUSTER'],
       ...findings.map((each) =>
         'error' in each
           ? [each.address, each.error]
@@ -48,6 +45,7 @@ export async function status(words: string[]): Promise<number> {
               each.commitIndex,
               each.appliedIndex,
               each.snapshotIndex,
+              each.fastPath?.calls ? `${Math.round(100 * each.fastPath.share)}%` : '-',
               each.cluster || '-',
             ],
       ),

@@ -1,5 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+import { listenForAbort, stopListening } from '../async/abort-listeners.js';
+import { unlessAborted } from '../async/unless-aborted.js';
 import {
   checkCount,
   checkInt64,
@@ -9,7 +11,7 @@ import {
   wrongType,
 } from '../core/arguments.js';
 import type { ErrorCode } from '../core/errors.js';
-import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import { checkSignal, timeoutOf, type WaitOptions } from '../core/wait-options.js';
 import { decode, encode } from '../net/schema.js';
 import { CallError, type ClientOptions, RaftClient } from '../raft/index.js';
 import {
@@ -44,6 +46,8 @@ export interface WatchOptions extends WaitOptions {
   /** The last revision that has been seen. Default: the current one. */
   after?: number | undefined;
 }
+
+const LEFT = Symbol('left');
 
 function checkKey(name: string, key: string, minBytes = 1): string {
   const bytes = Buffer.byteLength(checkString(name, key));
@@ -185,15 +189,19 @@ export class KvClient {
   watch(prefix: string = '', options: WatchOptions = {}): AsyncGenerator<KvEvent, void> {
     checkKey('prefix', prefix, 0);
     const { after, signal } = checkObject('options', options);
-    const limits = { signal, timeout: timeoutOf({ timeout: options.timeout }) };
-    if (after !== undefined)
-      return this.#follow(prefix, checkCount('options.after', after), limits);
-    const start = this.revision(limits);
-    const settled: Promise<unknown> = start
-      .catch(() => {})
-      .then(() => this.#startingWatches.delete(settled));
-    this.#startingWatches.add(settled);
-    return this.#follow(prefix, start, limits);
+    const timeout = timeoutOf({ timeout: options.timeout });
+    if (after !== undefined) checkCount('options.after', after);
+    checkSignal(signal);
+    const leaving = new AbortController();
+    const start = after ?? this.#startWatch({ timeout, signal });
+    const events = this.#follow(prefix, start, { timeout, signal }, leaving);
+    // A generator's own `return` would wait for a pending `next`, and so for the next change.
+    const leave = events.return.bind(events);
+    events.return = (value) => {
+      leaving.abort(LEFT);
+      return leave(value);
+    };
+    return events;
   }
 
   /** Calls and watches that are under way end with `ERR_DISPOSED`. */
@@ -205,19 +213,38 @@ export class KvClient {
     return this.close();
   }
 
+  #startWatch(limits: WaitOptions): Promise<number> {
+    const start = this.revision(limits);
+    const settled: Promise<unknown> = start
+      .catch(() => {})
+      .then(() => this.#startingWatches.delete(settled));
+    this.#startingWatches.add(settled);
+    return start;
+  }
+
   async *#follow(
     prefix: string,
     start: number | Promise<number>,
-    limits: WaitOptions & { timeout: number },
+    { timeout, signal }: WaitOptions & { timeout: number },
+    leaving: AbortController,
   ): AsyncGenerator<KvEvent, void> {
-    for (let after = await start; ; ) {
-      const waitMs = Math.floor(Math.min(this.#client.electionTimeoutMs, limits.timeout / 2));
-      const page = await this.#read({ type: 'watch', prefix, after, waitMs }, limits);
-      for (const item of page.items) {
-        limits.signal?.throwIfAborted();
-        yield unpack(item);
+    const limits = { timeout, signal: leaving.signal };
+    if (signal) listenForAbort(signal, leaving);
+    try {
+      signal?.throwIfAborted();
+      for (let after = await unlessAborted(() => start, leaving.signal); ; ) {
+        const waitMs = Math.floor(Math.min(this.#client.electionTimeoutMs, limits.timeout / 2));
+        const page = await this.#read({ type: 'watch', prefix, after, waitMs }, limits);
+        for (const item of page.items) {
+          limits.signal.throwIfAborted();
+          yield unpack(item);
+        }
+        after = page.revision;
       }
-      after = page.revision;
+    } catch (error) {
+      if (error !== LEFT) throw error;
+    } finally {
+      if (signal) stopListening(signal, leaving);
     }
   }
 

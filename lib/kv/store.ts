@@ -18,6 +18,8 @@ import { Watchers } from './watchers.js';
 
 /** Every member must refuse the same writes, so this is no option. */
 const MAX_STORE_BYTES = 2 ** 30;
+/** More than can be in flight, so that a write that is answered early cannot find the store full. */
+const EARLY_MARGIN_BYTES = 128 * 1024 * 1024;
 const PAGE_BYTES = 256 * 1024;
 const MAX_WAIT_MS = 5000;
 
@@ -84,6 +86,19 @@ export class KvStore implements StateMachine {
       valueBytes > MAX_VALUE_BYTES
     )
       throw new RangeError('A key has 1 to 4,096 bytes, and a value up to 1 MiB');
+  }
+
+  keysOf(bytes: Uint8Array): { writes: string[] } {
+    return { writes: [decode(commandCodec, bytes).key] };
+  }
+
+  preview(bytes: Uint8Array): Uint8Array | false {
+    const { items, weight } = this.#contents;
+    const command = decode(commandCodec, bytes);
+    // A revision depends on the order of all writes, which is not known until they are committed.
+    if (command.type === 'putIfRevision' || weight > MAX_STORE_BYTES - EARLY_MARGIN_BYTES)
+      return false;
+    return encode(outcomeCodec, effectOf(command, items.get(command.key), 0)[0]);
   }
 
   apply(bytes: Uint8Array): Uint8Array {

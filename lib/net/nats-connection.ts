@@ -49,6 +49,10 @@ export class NatsConnection extends Connection {
     this.#greeting = Buffer.from(`latchwork/1 ${protocol}`);
   }
 
+  get hasGreeted(): boolean {
+    return this.#received > 0;
+  }
+
   open(line: PacketLine, isMember: boolean): void {
     if (this.isClosed) {
       line.release();
@@ -72,7 +76,8 @@ export class NatsConnection extends Connection {
     else if (packet.readUInt32LE(1) !== this.#received++ >>> 0) this.close('A packet was lost');
     else if (this.#received === 1) this.#checkGreeting(kind, body);
     else if (kind === PART || kind === LAST_PART) this.#receivePart(body, kind === LAST_PART);
-    else if (kind === RECEIPT && body.length === 4) this.queuedBytes -= body.readUInt32LE();
+    else if (kind === RECEIPT && body.length === 4 && body.readUInt32LE() <= this.queuedBytes)
+      this.queuedBytes -= body.readUInt32LE();
     else this.close(otherProtocol(this.#protocol));
   }
 

@@ -38,6 +38,13 @@ const LIFE_CHECK_MS = 3000;
 const MAX_CONNECTIONS = 16_384;
 const LINGER_MS = 250;
 
+function failureOf(cause: unknown): LatchworkError {
+  const code = /authoriz|authentic|permission/i.test(messageOf(cause))
+    ? 'ERR_ACCESS'
+    : 'ERR_UNAVAILABLE';
+  return new LatchworkError(code, `NATS cannot be used: ${messageOf(cause)}`, { cause });
+}
+
 /** One token of a subject, whatever dots, spaces or wildcards the address has. */
 function tokenOf(address: string): string {
   return address.replace(/[^\w:-]+/g, (run) =>
@@ -70,13 +77,17 @@ export class NatsTransport extends Transport {
       '@nats-io/transport-node',
       'NatsTransport',
     );
-    const defaults = { maxReconnectAttempts: -1, reconnectTimeWait: 250, timeout: 5000 };
+    const defaults = { reconnectTimeWait: 250, timeout: 5000 };
+    // A client that gave up would leave its listeners deaf for good.
+    const fixed = {
+      servers: list,
+      reconnect: true,
+      maxReconnectAttempts: -1,
+      ignoreAuthErrorAbort: true,
+    };
     this.#dial = () =>
-      nats.connect({ ...defaults, ...connectOptions, servers: list }).catch((cause) => {
-        const code = /authoriz|authentic/i.test(messageOf(cause))
-          ? 'ERR_ACCESS'
-          : 'ERR_UNAVAILABLE';
-        throw new LatchworkError(code, `Cannot connect to NATS: ${messageOf(cause)}`, { cause });
+      nats.connect({ ...defaults, ...connectOptions, ...fixed }).catch((cause) => {
+        throw failureOf(cause);
       });
   }
 
@@ -91,7 +102,8 @@ export class NatsTransport extends Transport {
     const known = new Map<string, NatsConnection>();
     const receive = (isMember: boolean, { reply = '', data }: Packet): void => {
       // Or else a client could speak into a member's connection, or aim our replies at any subject.
-      if (!reply.startsWith(`${this.#prefix}.to-${isMember ? 'member' : 'client'}.`)) return;
+      const inboxes = `${this.#prefix}.to-${isMember ? 'member' : 'client'}.`;
+      if (!reply.startsWith(inboxes) || !/^[\da-f-]{36}$/.test(reply.slice(inboxes.length))) return;
       if (!known.has(reply) && isOpening(data) && known.size < MAX_CONNECTIONS) {
         const connection = new NatsConnection(protocol);
         known.set(reply, connection);
@@ -103,23 +115,47 @@ export class NatsTransport extends Transport {
       const reset = known.has(reply) ? known.get(reply)?.receive(data) : resetFor(data);
       if (reset) client.publish(reply, reset);
     };
-    const subscriptions = ['member', 'client'].map((role) =>
+    let failure: unknown;
+    if (await this.#answers(address, protocol))
+      failure = new LatchworkError(
+        'ERR_SYSTEM',
+        `Cannot listen on ${address}: it is already in use`,
+      );
+    const subscriptions = (failure ? [] : ['member', 'client']).map((role) =>
       client.subscribe(`${this.#prefix}.from-${role}.${token}`, {
-        callback: (error, packet) => error || receive(role === 'member', packet),
+        callback(error, packet) {
+          if (error) failure ??= failureOf(error);
+          else receive(role === 'member', packet);
+        },
       }),
     );
-    await this.#flush(client);
-    return {
-      address,
-      close: () => {
-        for (const subscription of subscriptions) subscription.unsubscribe();
-        return this.#release();
-      },
+    const close = (): Promise<void> => {
+      for (const subscription of subscriptions) subscription.unsubscribe();
+      return this.#release();
     };
+    await this.#flush(client);
+    if (failure === undefined) return { address, close };
+    await close();
+    throw failure;
   }
 
   /** @internal */
   connect(address: string, protocol: string, from?: string): Connection {
+    return this.#connect(address, protocol, from);
+  }
+
+  /** NATS itself would let two listen at one address. */
+  async #answers(address: string, protocol: string): Promise<boolean> {
+    const probe = this.#connect(address, protocol, address);
+    const timer = setTimeout(() => probe.close(), LINGER_MS);
+    await new Promise((onClose) => {
+      probe.receiver = { onFrame() {}, onClose };
+    });
+    clearTimeout(timer);
+    return probe.hasGreeted;
+  }
+
+  #connect(address: string, protocol: string, from: string | undefined): NatsConnection {
     const connection = new NatsConnection(protocol);
     const role = from === undefined ? 'client' : 'member';
     const subject = `${this.#prefix}.from-${role}.${tokenOf(address)}`;
@@ -127,7 +163,7 @@ export class NatsTransport extends Transport {
     const open = (client: Client): void => {
       const inbox = client.subscribe(reply, {
         callback: (error, packet) =>
-          error ? connection.close(error) : connection.receive(packet.data),
+          error ? connection.close(failureOf(error)) : connection.receive(packet.data),
       });
       const publish = (packet: Uint8Array): void => client.publish(subject, packet, { reply });
       this.#open(connection, client, true, publish, () => inbox.unsubscribe());

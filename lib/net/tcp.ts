@@ -62,6 +62,8 @@ export class TcpTransport extends Transport {
     this.#isMember = isMember;
     const settings = { ca, cert, key, minVersion: 'TLSv1.3' } as const;
     try {
+      // A context takes any PEM text as its authority.
+      new X509Certificate(ca);
       this.#tls = { ...settings, secureContext: tls.createSecureContext(settings) };
     } catch (cause) {
       throw new TypeError(`options.tls cannot be used: ${messageOf(cause)}`, { cause });
@@ -143,7 +145,9 @@ export class TcpTransport extends Transport {
     });
     socket.on('error', (cause: NodeJS.ErrnoException) => {
       if (socket.authorizationError || cause.code?.startsWith('ERR_SSL_WRONG_VERSION')) {
-        const message = `TLS with ${address} failed: ${cause.message.trim()}`;
+        const message = socket.authorizationError
+          ? `Its certificate is refused: ${cause.message}`
+          : 'The peer does not use TLS';
         connection.close(new LatchworkError('ERR_ACCESS', message, { cause }));
       }
     });

@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import { checkObject } from '../core/arguments.js';
+import { checkBoolean, checkObject } from '../core/arguments.js';
 import { checkTimeout, type WaitOptions } from '../core/wait-options.js';
 import { type Environment, systemEnvironment } from '../net/environment.js';
 import { TcpTransport } from '../net/tcp.js';
@@ -9,6 +9,7 @@ import { Callers } from './calls/callers.js';
 import { Errands } from './calls/errand.js';
 import { LeaderFinder } from './calls/leader-finder.js';
 import { Session } from './calls/session.js';
+import { FastRoute } from './curp/fast-route.js';
 import { DEFAULT_TIMEOUT_MS } from './options.js';
 import { changeRequest, checkPayload, transferRequest } from './requests.js';
 import type { MemberChange, RaftStatus } from './status.js';
@@ -18,6 +19,8 @@ export interface ClientOptions {
   transport?: Transport | undefined;
   /** For connecting, and the default of each call. Default 30,000 ms. */
   timeout?: number | undefined;
+  /** Also sends calls to the witnesses of a cluster that has `curp`, to save a round trip. */
+  curp?: boolean | undefined;
   /** Aborts the connecting. */
   signal?: AbortSignal | undefined;
 }
@@ -55,12 +58,14 @@ export class RaftClient {
     options: ClientOptions = {},
     from?: string,
   ): Promise<RaftClient> {
-    const { timeout = DEFAULT_TIMEOUT_MS, signal } = checkObject('options', options);
+    const { timeout = DEFAULT_TIMEOUT_MS, curp = false, signal } = checkObject('options', options);
     const transport = checkTransport(options.transport ?? new TcpTransport());
     const seeds = checkAddresses('addresses', addresses, transport);
     if (seeds.length === 0) throw new RangeError('addresses must have an address');
-    const finder = new LeaderFinder(new Callers(transport, environment, from), environment, seeds);
-    const errands = new Errands(finder, environment, checkTimeout('options.timeout', timeout));
+    const callers = new Callers(transport, environment, from);
+    const finder = new LeaderFinder(callers, environment, seeds);
+    const route = checkBoolean('options.curp', curp) ? new FastRoute(finder, callers) : finder;
+    const errands = new Errands(route, environment, checkTimeout('options.timeout', timeout));
     try {
       await errands.ask({ type: 'locate' }, { signal });
     } catch (error) {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { checkObject, checkString } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import type { InputSource } from '../io/input.js';
@@ -31,6 +32,8 @@ export async function forceNewCluster(options: ForceOptions): Promise<void> {
   checkId('options.id', id);
   if (!(directory instanceof URL)) checkString('options.directory', directory);
   if (backup !== undefined) await WriteAheadLog.restore(backup, directory);
+  if (!existsSync(directory))
+    throw new LatchworkError('ERR_NOT_FOUND', `There is no folder ${directory}`);
   const wal = await WriteAheadLog.openIn(() => openDiskFolder(directory, false), { key, oldKeys });
   try {
     const old = readMetadata(wal);

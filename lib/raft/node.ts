@@ -1,18 +1,19 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 import { EventEmitter } from 'node:events';
-import { checkCount, checkInteger } from '../core/arguments.js';
+import { checkCount, checkInteger, checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import type { WaitOptions } from '../core/wait-options.js';
-import { systemEnvironment } from '../net/environment.js';
-import { type LogKey, WriteAheadLog } from '../wal/index.js';
+import type { LogKey } from '../wal/index.js';
 import { Announcer, type RaftEvents } from './announcer.js';
 import { CallError } from './call-error.js';
 import { type Errand, Errands } from './calls/errand.js';
 import { RaftClient } from './client.js';
-import { launch, type Running, type World } from './driver/launch.js';
+import { FastRoute } from './curp/fast-route.js';
+import { launch, type Running } from './driver/launch.js';
 import type { Replica } from './driver/replica.js';
 import { reportStatus } from './driver/report.js';
+import { realWorld, type World } from './driver/world.js';
 import { type RaftOptions, settingsOf } from './options.js';
 import { changeRequest, checkPayload, transferRequest } from './requests.js';
 import type { MemberChange, RaftStatus } from './status.js';
@@ -22,8 +23,6 @@ export interface Change {
   readonly index: number;
   readonly command: Uint8Array;
 }
-
-const SEGMENT_BYTES = 16 * 1024 * 1024;
 
 /**
  * A member of a cluster that replicates a state machine. What needs the leader is forwarded to it, and
@@ -51,17 +50,8 @@ export class RaftNode extends EventEmitter<RaftEvents> {
    * Resolves once it listens and has replayed its log; for a new folder with `join` and no
    * `expectedSize`, once it has been admitted too.
    */
-  static start(options: RaftOptions): Promise<RaftNode> {
-    return RaftNode.startIn(options, {
-      environment: systemEnvironment,
-      openLog() {
-        const { directory, key, oldKeys } = options;
-        const logOptions = { key, oldKeys, segmentBytes: SEGMENT_BYTES };
-        return directory === null
-          ? WriteAheadLog.inMemory(logOptions)
-          : WriteAheadLog.open(directory, logOptions);
-      },
-    });
+  static async start(options: RaftOptions): Promise<RaftNode> {
+    return RaftNode.startIn(options, realWorld(checkObject('options', options)));
   }
 
   /** @internal */
@@ -131,8 +121,8 @@ export class RaftNode extends EventEmitter<RaftEvents> {
   }
 
   /**
-   * Resolves with the result of a command of up to 4 MiB, once this member has applied it too. It is
-   * sent again only when it certainly had no effect; a `client()` can always retry.
+   * Resolves with the result of a command of up to 4 MiB, once this member has applied it too or
+   * the wait has ended. It is sent again only when it certainly had no effect; a `client()` can always retry.
    */
   propose(command: Uint8Array, options?: WaitOptions): Promise<Uint8Array> {
     return this.#errands.run(options, async (errand) => {
@@ -158,7 +148,11 @@ export class RaftNode extends EventEmitter<RaftEvents> {
   /** A client within this process, whose calls take effect exactly once. It closes with the node. */
   client(): RaftClient {
     const { forwarder, environment, settings } = this.replica;
-    const errands = new Errands(forwarder, environment, settings.timeoutMs);
+    const errands = new Errands(
+      settings.curp ? new FastRoute(forwarder, forwarder.callers) : forwarder,
+      environment,
+      settings.timeoutMs,
+    );
     this.#clientErrands.add(errands);
     if (this.replica.isStopped) errands.close('The node is closed');
     return new RaftClient(errands, () => this.#clientErrands.delete(errands));
@@ -223,8 +217,10 @@ export class RaftNode extends EventEmitter<RaftEvents> {
   }
 
   /** As `WriteAheadLog`'s, for this member's folder. */
-  rotateKey(key: LogKey): Promise<void> {
-    return this.replica.store.wal.rotateKey(key);
+  async rotateKey(key: LogKey): Promise<void> {
+    const { store, witness } = this.replica;
+    await store.wal.rotateKey(key);
+    await witness?.records.wal.rotateKey(key);
   }
 
   /** Hands leadership over if it can, and stops. It stays a member. */

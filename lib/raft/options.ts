@@ -47,6 +47,8 @@ export interface RaftOptions {
   electionTimeout?: number | undefined;
   /** Lets a leader answer reads without asking, on trust that clocks run at nearly the same rate. */
   leaseReads?: boolean | undefined;
+  /** Lets calls that commute complete in one round trip. The state machine needs `keysOf` and `preview`. */
+  curp?: boolean | undefined;
   /** How much the log grows between snapshots. Default: the last one's size, within 32 to 256 MiB. */
   snapshotBytes?: number | undefined;
   /** How long an idle client's results are remembered. Default 600,000 ms. */
@@ -77,6 +79,7 @@ export interface Settings
   readonly wantsVote: boolean;
   readonly electionTimeoutMs: number;
   readonly leaseReads: boolean;
+  readonly curp: boolean;
   readonly clientTtlMs: number;
   readonly timeoutMs: number;
 }
@@ -127,9 +130,13 @@ export function settingsOf(options: RaftOptions): Settings {
       ['apply', 'snapshot', 'restore'],
       ['query', 'validate'],
     );
+  const curp = checkBoolean('options.curp', options.curp ?? false);
+  if (curp) checkMethods('options.stateMachine', stateMachine as object, ['keysOf', 'preview']);
   if (veto !== undefined) checkMethods('options.veto', veto, ['position', 'vetoes']);
   if (join?.length === 0) throw new RangeError('options.join must have an address');
   const joinAs = checkChoice('options.joinAs', options.joinAs ?? 'voter', ['voter', 'learner']);
+  if (joinAs === 'learner' && join === undefined)
+    throw new TypeError('A learner needs options.join');
   if (expectedSize !== undefined) {
     checkInteger('options.expectedSize', expectedSize, 2, MAX_MEMBERS);
     if (join === undefined || joinAs === 'learner')
@@ -144,6 +151,7 @@ export function settingsOf(options: RaftOptions): Settings {
     expectedSize,
     snapshotBytes,
     veto,
+    curp,
     transport,
     peers: checkPeers(options, transport),
     clusterName: checkString('options.clusterName', options.clusterName ?? ''),

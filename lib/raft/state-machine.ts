@@ -3,8 +3,8 @@ import type { Chunks } from '../core/chunk-source.js';
 type Result = Uint8Array | undefined;
 
 /**
- * The state that a cluster replicates. It must be empty when the node starts. No call begins while
- * an `apply`, a `restore` or the call of `snapshot` is pending; if one of those throws, the node stops.
+ * The state that a cluster replicates. It must be empty when the node starts. While an `apply`, a
+ * `restore` or the call of `snapshot` is pending, the state is not read; if one throws, the node stops.
  */
 export interface StateMachine {
   /** Must have the same effect and result on every member, so it reads no clock and nothing random. */
@@ -15,6 +15,12 @@ export interface StateMachine {
   restore(chunks: AsyncIterable<Uint8Array>): void | Promise<void>;
   /** Answers a read, and changes nothing. Throwing refuses it with `ERR_REJECTED`. */
   query?(query: Uint8Array): Result | Promise<Result>;
-  /** Runs on the leader before a command enters the log. Throwing refuses it with `ERR_REJECTED`. */
+  /** Judges a command by itself, at any time, before it enters the log. Throwing is `ERR_REJECTED`. */
   validate?(command: Uint8Array): void;
+  /** For `curp`: all that the command reads and writes, judged from it alone. Undefined if that could be anything. */
+  keysOf?(
+    command: Uint8Array,
+  ): { reads?: readonly string[]; writes?: readonly string[] } | undefined;
+  /** For `curp`: what `apply` would return now, changing nothing. False if that depends on more than its keys. */
+  preview?(command: Uint8Array): Result | false;
 }

@@ -34,6 +34,10 @@ export interface RaftStatus {
   readonly snapshotIndex: number;
   /** How many clients' results are remembered. */
   readonly clients: number;
+  /** With `curp`: of the calls that such clients have made while it led, how many took one round trip. */
+  readonly fastPath?:
+    | { readonly calls: number; readonly early: number; readonly share: number }
+    | undefined;
   readonly members: readonly MemberStatus[];
 }
 

@@ -30,6 +30,9 @@ const forClients = {
   call: callFields,
   retire: { client: count },
   query: { query: bytes },
+  /** `early` and `late` count how the client's calls have completed since it last said. */
+  speculate: { client: count, sequence: count, early: count, late: count },
+  record: callFields,
 };
 
 const forMembers = {
@@ -38,6 +41,8 @@ const forMembers = {
   change: { promote: list(text), demote: list(text), remove: list(text) },
   transfer: { to: optional(text) },
   join: { seat: seatCodec },
+  collect: { from: text, term: count },
+  resubmit: callFields,
   discover: { address: text },
   /** A part of the snapshot that ends at `index`. The last is empty. */
   snapshot: { from: text, term: count, index: count, lastTerm: count, offset: count, part: bytes },

@@ -147,6 +147,13 @@ describe('a watch', () => {
     expect(await take(kv.watch('', { after: 10 }), 80)).toEqual(expected.slice(10));
   });
 
+  test('can be left while it waits', async () => {
+    const events = (await storeOf()).kv.watch();
+    expect(await Promise.all([events.next(), events.return()])).toEqual(
+      Array(2).fill({ done: true }),
+    );
+  });
+
   test('says so when it is beyond the history, and ends on an abort', async () => {
     const { kv } = await storeOf();
     for (let left = 33; left > 0; left--) await kv.put('big', new Uint8Array(2 ** 20));

@@ -6,14 +6,17 @@ import { eventually } from '../support/nodes.js';
 import { text } from '../support/scenarios.js';
 import { startKvCluster } from '../support/servers.js';
 
-test.each([['plain', []]])(
+test.each([
+  ['plain', []],
+  ['CURP', ['--curp']],
+])(
   'three %s servers under SIGKILL and SIGSTOP lose no write and count none twice',
   { timeout: 120_000 },
   async (_name, flags) => {
     const cluster = await startKvCluster({ flags: ['--election-timeout', '300', ...flags] });
     onTestFinished(cluster.stop);
     const { members, endpoints } = cluster;
-    const options = { timeout: 60_000 };
+    const options = { timeout: 60_000, curp: flags.length > 0 };
     const operator = await RaftClient.connect(endpoints, options);
     const clients = await Promise.all([0, 1].map(() => KvClient.connect(endpoints, options)));
     onTestFinished(() => Promise.all([operator, ...clients].map((client) => client.close())));

@@ -213,6 +213,20 @@ describe('TCP', () => {
     );
     expect(results.map((result) => result.at(-1))).toEqual([...Array(80).keys()]);
   });
+
+  test('many large reads at once are each run once, as their results leave', async () => {
+    let count = 0;
+    const stateMachine = Object.assign(new Journal(), {
+      query: () => Buffer.alloc(2 ** 20, ++count),
+    });
+    const client = await clientOf(
+      await startNode({ id: 'a', listen: ANY_PORT, stateMachine, electionTimeout: 2000 }),
+    );
+    const sizes = await Promise.all(
+      Array.from({ length: 200 }, () => client.query(x).then(({ length }) => length)),
+    );
+    expect([new Set(sizes), count]).toEqual([new Set([2 ** 20]), 200]);
+  });
 });
 
 describe.runIf(hasOpenssl)('with TLS', () => {
@@ -308,5 +322,6 @@ describe.runIf(hasNats)('NATS', () => {
       });
     expect(await failureOf(start('wrong'))).toMatchObject({ code: 'ERR_ACCESS' });
     expect(await (await start('right')).waitForLeader()).toBe('a');
+    expect((await failureOf(start('right'))).message).toContain('already in use');
   });
 });

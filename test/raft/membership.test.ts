@@ -99,6 +99,17 @@ describe('removal', () => {
   });
 });
 
+test('a leader that is cut off does not vouch that nothing needs changing', async () => {
+  const { leader, transport } = await startNodes('abc');
+  transport.partition([leader.id]);
+  const options = { timeout: 100 };
+  for (const request of [
+    leader.transferLeadership(leader.id, options),
+    leader.changeMembers({ promote: ['a'] }, options),
+  ].map(failureOf))
+    expect(await request).toMatchObject({ code: 'ERR_TIMEOUT' });
+});
+
 test('a learner that is down is not promoted', async () => {
   const { leader, start } = await startNodes('abc');
   await (await start('d', { joinAs: 'learner' })).close();

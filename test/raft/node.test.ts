@@ -68,6 +68,16 @@ describe('proposals', () => {
     expect(stateMachine.lines.map((line) => line[0])).toEqual(['1', '"']);
   });
 
+  test('that were applied never count as not having happened, though their client closes', async () => {
+    const stateMachine = Object.assign(new Journal(), { apply: async () => {} });
+    const client = (await alone({ stateMachine })).client();
+    await client.call(bytes(''));
+    const calls = Array.from({ length: 8 }, () => failureOf(client.call(bytes(''))));
+    await calls[0];
+    await client.close();
+    expect((await Promise.all(calls)).map(({ outcome }) => outcome)).not.toContain('none');
+  });
+
   test('end when the node closes', async () => {
     const node = await alone({ peers: { a: 'a', b: 'b' } });
     const waiting = [
@@ -125,6 +135,15 @@ describe('the state machine', () => {
     const failure = once(node, 'error');
     expect(await failureOf(node.propose(bytes('x')))).toMatchObject({ outcome: 'unknown' });
     expect((await failure)[0]).toBeInstanceOf(Type);
+  });
+
+  test('serves one start only, unless that has failed without touching it', async () => {
+    const stateMachine = new Journal();
+    await expect(alone({ stateMachine, join: ['nowhere'], timeout: 0 })).rejects.toThrow(
+      'no cluster',
+    );
+    await (await alone({ stateMachine })).propose(bytes('x'));
+    await expect(alone({ stateMachine })).rejects.toThrow('give each start a new one');
   });
 
   test('cannot be left out once the log has commands', async () => {

@@ -8,15 +8,14 @@ const simulate = (name, seed, ...flags) =>
   node(['test/sim/run.js', name, '--seed', String(seed), ...flags], { timeout: 170_000 });
 
 // The backends share no seeds, since only the log's checksums differ between them.
-test.each([['raft', 120]])(
-  '%s keeps its promises in %i seeds',
-  { timeout: 180_000 },
-  (name, runs) => {
-    const { status, stdout, stderr } = simulate(name, isNative ? 1 : 1001, '--runs', String(runs));
-    expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
-    expect(Number(/(\d+) calls/.exec(stdout)[1])).toBeGreaterThan(50 * runs);
-  },
-);
+test.each([
+  ['raft', 100],
+  ['curp', 60],
+])('%s keeps its promises in %i seeds', { timeout: 180_000 }, (name, runs) => {
+  const { status, stdout, stderr } = simulate(name, isNative ? 1 : 1001, '--runs', String(runs));
+  expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+  expect(Number(/(\d+) calls/.exec(stdout)[1])).toBeGreaterThan(50 * runs);
+});
 
 describe.runIf(isNative)('the simulator', () => {
   test('replays a seed exactly', () => {

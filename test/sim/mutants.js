@@ -9,7 +9,7 @@ export const MUTANTS = {
   'read-before-no-op': {
     simulation: 'raft',
     seed: 1,
-    edits: [[READS, 'while (leader.isEstablished &&', 'while (true &&']],
+    edits: [[READS, 'leader.isEstablished && read;', 'read;']],
   },
   'read-on-old-heartbeats': {
     simulation: 'raft',
@@ -89,5 +89,56 @@ export const MUTANTS = {
     edits: [
       ['raft/driver/sessions.js', 'return result && done(index, result);', 'return undefined;'],
     ],
+  },
+  'curp-1-majority-suffices': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [
+      [
+        'raft/curp/quorums.js',
+        'voters - majorityOf(voters) + replayQuorum(voters)',
+        'majorityOf(voters)',
+      ],
+    ],
+  },
+  'curp-1-terms-may-differ': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/fast-route.js', '&& each.term === term', '']],
+  },
+  'curp-2-witness-takes-conflicts': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/witness.js', '|| this.#conflicts(footprint)', '']],
+  },
+  'curp-2-witness-does-not-sync': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/witness.js', 'held?.saved.then(', '(held && Promise.resolve())?.then(']],
+  },
+  'curp-2-leader-ignores-conflicts': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/speculation.js', 'pending.after > applier.index', 'false']],
+  },
+  'curp-3-no-replay': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/recovery.js', 'holders >= needed', 'false']],
+  },
+  'curp-3-no-freeze': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/witness.js', 'term !== core.term;', 'false;']],
+  },
+  'curp-3-replays-any-record': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/recovery.js', 'holders >= needed', 'true']],
+  },
+  'curp-4-reads-do-not-wait': {
+    simulation: 'curp',
+    seed: 1,
+    edits: [['raft/curp/speculation.js', 'this.#reign.reads.mustCover(pending.index);', '']],
   },
 };

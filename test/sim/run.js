@@ -4,7 +4,8 @@ import { MUTANTS } from './mutants.js';
 import { inWorld } from './seeded.js';
 
 const SIMULATIONS = {
-  raft: './raft/simulate.js',
+  raft: ['./raft/simulate.js'],
+  curp: ['./raft/simulate.js', { curp: true }],
 };
 
 function usage(problem) {
@@ -34,7 +35,8 @@ if (!/^\d{1,9}$/.test(values.seed) || !/^[1-9]\d{0,8}$/.test(values.runs))
 if (mutant !== undefined && !Object.hasOwn(MUTANTS, mutant)) usage(`There is no mutant ${mutant}.`);
 if (mutant) register('./mutant-loader.js', import.meta.url, { data: MUTANTS[mutant] });
 
-const { simulate } = await import(SIMULATIONS[name]);
+const [file, options] = SIMULATIONS[name];
+const { simulate } = await import(file);
 const [first, runs] = [Number(values.seed), Number(values.runs)];
 const totals = {};
 let seed = first;
@@ -49,9 +51,11 @@ function report(error) {
 
 process.on('unhandledRejection', report);
 for (; seed < first + runs; seed++) {
-  const counts = await inWorld(seed, simulate, values.trace ? console.log : undefined).catch(
-    report,
-  );
+  const counts = await inWorld(
+    seed,
+    (world) => simulate(world, options),
+    values.trace ? console.log : undefined,
+  ).catch(report);
   for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
 }
 const summary = Object.entries(totals).map(([what, count]) => `${count} ${what}`);

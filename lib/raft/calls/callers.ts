@@ -18,6 +18,7 @@ class Caller implements Receiver {
   readonly #forget: () => void;
   readonly #pending = new Map<number, (reply: Reply) => void>();
   #lastId = 0;
+  #lastReply = { id: 0, at: -Infinity };
   /** When the first request since the last reply was sent. */
   #askedAt: number | undefined;
 
@@ -34,10 +35,13 @@ class Caller implements Receiver {
       if (this.connection.queuedBytes > BUSY_BYTES)
         return resolve(notNow(`The connection to ${this.#address} is busy`));
       const id = ++this.#lastId;
-      const cancel =
-        limitMs === Infinity
-          ? undefined
-          : this.#clock.setTimer(() => this.#expire(id, limitMs), limitMs, false);
+      let cancel: (() => void) | undefined;
+      const arm = (): void => {
+        const onTimer = (): void =>
+          this.#isQueued(id, limitMs) ? arm() : this.#expire(id, limitMs);
+        cancel = this.#clock.setTimer(onTimer, Math.min(limitMs, 2 ** 31 - 1), false);
+      };
+      if (limitMs < Infinity) arm();
       this.#pending.set(id, (reply) => {
         this.#pending.delete(id);
         cancel?.();
@@ -52,6 +56,7 @@ class Caller implements Receiver {
     const frame = decode(frameCodec, bytes);
     if (frame.type !== 'reply') throw malformed('no reply');
     this.#askedAt = undefined;
+    this.#lastReply = { id: frame.id, at: this.#clock.now() };
     this.#pending.get(frame.id)?.(frame.reply);
   }
 
@@ -62,6 +67,11 @@ class Caller implements Receiver {
     const isFinal = code === 'ERR_ACCESS' || code === 'ERR_INCOMPATIBLE';
     for (const settle of this.#pending.values())
       settle(isFinal ? refused(code, text) : notNow(text, hasOpened));
+  }
+
+  /** While earlier requests are being answered, sending this one again would only lengthen the queue. */
+  #isQueued(id: number, limitMs: number): boolean {
+    return this.#lastReply.id < id && this.#clock.now() - this.#lastReply.at < limitMs / 2;
   }
 
   #expire(id: number, limitMs: number): void {

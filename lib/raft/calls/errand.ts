@@ -7,6 +7,7 @@ import { type Done, hasEffect, isRepeatable, type Reply, type Request } from '..
 
 /** A way to the leader. */
 export interface Route {
+  readonly cluster: string;
   readonly electionTimeoutMs: number;
   /** One try. A failure that is known at once, such as having no leader, is not a promise. */
   attempt(request: Request, limitMs: number): Reply | Promise<Reply>;
@@ -104,8 +105,8 @@ export class Errand<T> implements Abortable {
         reply = await this.race(reply);
         this.#isAsking = false;
       }
+      this.isUnknown ||= hasEffect(request) && (reply.type === 'done' || reply.isUnknown);
       if (reply.type === 'done') return reply;
-      this.isUnknown ||= reply.isUnknown && hasEffect(request);
       if (!reply.isTransient || (reply.isUnknown && !isRepeatable(request)))
         throw new CallError(reply.code as ErrorCode, reply.message, this.isUnknown);
       this.#obstacle = `: ${reply.message}`;

@@ -15,7 +15,7 @@ const QUIET_SEARCHES = 8;
 /** The route from outside: it asks every member it knows of, and goes to the one that leads. */
 export class LeaderFinder implements Route {
   electionTimeoutMs = 1000;
-  /** It stays with the first that it meets. */
+  /** It stays with that of the first leader that it meets. */
   cluster: string;
   readonly #callers: Callers;
   readonly #clock: Clock;
@@ -112,8 +112,8 @@ export class LeaderFinder implements Route {
   }
 
   #learn(address: string, location: Location): Failure | undefined {
-    this.cluster ||= location.cluster;
-    if (location.cluster !== this.cluster)
+    if (location.isLeader) this.cluster ||= location.cluster;
+    if (this.cluster !== '' && location.cluster !== this.cluster)
       return notNow(`${address} is not in cluster ${this.cluster}`);
     this.electionTimeoutMs = location.electionTimeoutMs;
     const former = this.#leader;

@@ -60,7 +60,8 @@ export class Session {
         registration.usedAt = Math.max(registration.usedAt, start);
         return result;
       } catch (error) {
-        const hasExpired = error instanceof CallError && error.code === 'ERR_EXPIRED';
+        const hasExpired =
+          error instanceof CallError && ['ERR_EXPIRED', 'ERR_CANCELLED'].includes(error.code);
         if (hasExpired && this.#registration === registration) this.#registration = undefined;
         throw error;
       } finally {

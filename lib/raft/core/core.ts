@@ -39,6 +39,8 @@ interface Campaign {
   readonly granted: Set<string>;
 }
 
+/** In election timeouts. */
+const MAX_PATIENCE = 10;
 const SAVE_BYTES = 16 * 1024 * 1024;
 
 export class Core {
@@ -60,6 +62,8 @@ export class Core {
   /** While above 0, a leader's lease may rest on this member, which then votes for no other. */
   #loyalTicks: number;
   #loyalTo: string | undefined;
+  /** The last term that is known to have had a leader. */
+  #ledTerm: number;
 
   constructor(options: CoreOptions, vote: Vote, log: Log) {
     this.id = options.id;
@@ -68,6 +72,7 @@ export class Core {
     this.#options = options;
     this.#votedFor = vote.votedFor;
     this.#savedVote = vote;
+    this.#ledTerm = vote.term;
     // It may have answered a heartbeat just before it stopped.
     const isAlone = log.membership.seats.length === 1 && log.membershipIndex <= log.commitIndex;
     this.#loyalTicks = isAlone ? 0 : ELECTION_TICKS;
@@ -295,11 +300,15 @@ export class Core {
     if (term > this.term) this.#votedFor = undefined;
     this.term = term;
     this.leaderId = leaderId;
+    if (leaderId !== undefined) this.#ledTerm = term;
     this.leader = undefined;
     this.#campaign = undefined;
   }
 
-  #resetTimer(leastTicks = ELECTION_TICKS): void {
+  /** Each election that fails gives the next longer, in case slow disks are the reason. */
+  #resetTimer(
+    leastTicks = ELECTION_TICKS * Math.max(1, Math.min(this.term - this.#ledTerm, MAX_PATIENCE)),
+  ): void {
     const spread = this.log.membership.seats.length === 1 ? 0 : ELECTION_TICKS / 2;
     this.#ticksLeft = leastTicks + 1 + Math.floor(this.#options.random() * spread);
   }

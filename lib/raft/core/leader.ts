@@ -5,6 +5,7 @@ import { concluded, isJoint, isVoter, type Membership, quorumValue } from './mem
 import type { MessageOf, Outbox } from './messages.js';
 import { ELECTION_TICKS, HEARTBEAT_TICKS, Progress } from './progress.js';
 
+const STALLED_DISK_TICKS = 5 * ELECTION_TICKS;
 const APPEND_BYTES = 512 * 1024;
 const MAX_IN_FLIGHT_APPENDS = 256;
 const MAX_IN_FLIGHT_BYTES = 8 * 1024 * 1024;
@@ -114,6 +115,7 @@ export class Leader {
       progress.stuckTicks++;
     }
     if (this.transfer && --this.transfer.ticksLeft <= 0) this.transfer = undefined;
+    this.#checkOwnDisk();
     if (++this.#ticks % HEARTBEAT_TICKS > 0) return;
     this.#wantsRound = true;
     this.#yieldIfCaughtUp();
@@ -185,6 +187,16 @@ export class Leader {
   get #isRetired(): boolean {
     const log = this.#log;
     return !isVoter(log.membership, this.#id) && log.membershipIndex <= log.commitIndex;
+  }
+
+  /** The others can commit without it for a while, but not for ever. */
+  #checkOwnDisk(): void {
+    const own = this.#own;
+    if (own.match >= this.#askedIndex || this.#askedIndex < this.openingIndex) own.stuckTicks = 0;
+    const successor = own.stuckTicks >= STALLED_DISK_TICKS ? this.successor : undefined;
+    if (successor === undefined || (this.progress.get(successor)?.match ?? 0) <= own.match) return;
+    own.stuckTicks = 0;
+    this.transferTo(successor);
   }
 
   #replicate(id: string, progress: Progress): void {

@@ -8,7 +8,7 @@ import type { Replica } from './replica.js';
 export class Forwarder implements Route {
   readonly electionTimeoutMs: number;
   readonly #replica: Replica;
-  readonly #callers: Callers;
+  readonly callers: Callers;
   readonly #waiting = new Wakers();
   #leaderId: string | undefined;
   /** Where requests have gone. */
@@ -19,7 +19,11 @@ export class Forwarder implements Route {
     const { settings, environment, address } = replica;
     this.electionTimeoutMs = settings.electionTimeoutMs;
     this.#replica = replica;
-    this.#callers = new Callers(settings.transport, environment, address);
+    this.callers = new Callers(settings.transport, environment, address);
+  }
+
+  get cluster(): string {
+    return this.#replica.core.log.cluster;
   }
 
   attempt(request: Request, limitMs: number): Reply | Promise<Reply> {
@@ -31,9 +35,9 @@ export class Forwarder implements Route {
     if (this.#target?.address !== address) this.#leave();
     this.#target = { id, address };
     if (request.type !== 'query')
-      return this.#callers.ask(address, core.log.cluster, request, limitMs);
+      return this.callers.ask(address, core.log.cluster, request, limitMs);
     // Only the index comes from the leader, so followers share the work of reads.
-    return this.#callers
+    return this.callers
       .ask(address, core.log.cluster, { type: 'readIndex' }, limitMs)
       .then((reply) => (reply.type === 'done' ? applier.query(reply.index, request.query) : reply));
   }
@@ -59,11 +63,11 @@ export class Forwarder implements Route {
   }
 
   close(): void {
-    this.#callers.close();
+    this.callers.close();
   }
 
   #leave(): void {
-    if (this.#target) this.#callers.drop(this.#target.address, 'It leads no more');
+    if (this.#target) this.callers.drop(this.#target.address, 'It leads no more');
     this.#target = undefined;
   }
 }

@@ -9,11 +9,13 @@ import {
   type Reply,
   refused,
 } from '../wire.js';
+import { Pacer } from './pacer.js';
 import type { Replica } from './replica.js';
 
 const MAX_PENDING_REQUESTS = 2 ** 16;
+const MAX_PENDING_BYTES = 128 * 1024 * 1024;
 /** Above this, large results are held back, and asked for again. */
-const BUSY_BYTES = 16 * 1024 * 1024;
+const BUSY_BYTES = 32 * 1024 * 1024;
 const LARGE_RESULT_BYTES = 1024;
 
 /** A connection that someone else has made. Whatever is wrong with it costs only itself. */
@@ -21,19 +23,22 @@ class Guest implements Receiver {
   readonly #replica: Replica;
   readonly #connection: Connection;
   readonly #onClose: () => void;
+  readonly #pacer: Pacer;
   #lastId = 0;
   #pending = 0;
+  #pendingBytes = 0;
 
   constructor(replica: Replica, connection: Connection, onClose: () => void) {
     this.#replica = replica;
     this.#connection = connection;
     this.#onClose = onClose;
+    this.#pacer = new Pacer(connection, replica.environment);
   }
 
   onFrame(bytes: Uint8Array): void {
     const frame = decode(frameCodec, bytes);
     if (frame.type === 'message') this.#replica.links.receive(this.#connection, frame);
-    else if (frame.type === 'request') this.#serve(frame);
+    else if (frame.type === 'request') this.#serve(frame, bytes.length);
     else if (frame.type === 'refusal') this.#replica.links.heed(this.#connection, frame);
     else throw malformed('no place on this connection');
   }
@@ -43,14 +48,16 @@ class Guest implements Receiver {
     this.#onClose();
   }
 
-  #serve(frame: FrameOf<'request'>): void {
+  #serve(frame: FrameOf<'request'>, size: number): void {
     // A proposal that the network has doubled must not be made twice.
-    if (frame.id <= this.#lastId) return;
-    this.#lastId = frame.id;
-    const reply = this.#refusalOf(frame) ?? this.#replica.service.handle(frame.request);
+    if (frame.id <= this.#lastId && !isRepeatable(frame.request)) return;
+    this.#lastId = Math.max(this.#lastId, frame.id);
+    const reply =
+      this.#refusalOf(frame) ?? this.#replica.service.handle(frame.request, this.#pacer);
     this.#pending++;
-    if (reply instanceof Promise) void reply.then((settled) => this.#answer(frame, settled));
-    else this.#answer(frame, reply);
+    this.#pendingBytes += size;
+    if (reply instanceof Promise) void reply.then((settled) => this.#answer(frame, size, settled));
+    else this.#answer(frame, size, reply);
   }
 
   #refusalOf({ cluster, request }: FrameOf<'request'>): Reply | undefined {
@@ -64,13 +71,14 @@ class Guest implements Receiver {
         'ERR_INCOMPATIBLE',
         `${address} is in cluster ${core.log.cluster}, not in ${cluster}`,
       );
-    return this.#pending >= MAX_PENDING_REQUESTS
+    return this.#pending >= MAX_PENDING_REQUESTS || this.#pendingBytes >= MAX_PENDING_BYTES
       ? notNow(`${address} has too many requests`)
       : undefined;
   }
 
-  #answer({ id, request }: FrameOf<'request'>, reply: Reply): void {
+  #answer({ id, request }: FrameOf<'request'>, size: number, reply: Reply): void {
     this.#pending--;
+    this.#pendingBytes -= size;
     const isLarge = reply.type === 'done' && reply.result.length > LARGE_RESULT_BYTES;
     const mustWait = isLarge && this.#connection.queuedBytes > BUSY_BYTES && isRepeatable(request);
     this.#connection.send(

@@ -4,6 +4,7 @@ import type { Listener } from '../../net/transport.js';
 import type { WriteAheadLog } from '../../wal/index.js';
 import { Core, type CoreOptions } from '../core/core.js';
 import { NO_BASE } from '../core/log.js';
+import { Records } from '../curp/records.js';
 import type { Settings } from '../options.js';
 import type { StateMachine } from '../state-machine.js';
 import { errorOf, NO_BYTES, PROTOCOL } from '../wire.js';
@@ -13,12 +14,7 @@ import { Replica, type ReplicaObserver } from './replica.js';
 import { Sessions } from './sessions.js';
 import { readSnapshot } from './snapshot-file.js';
 import { Store } from './store.js';
-
-/** All that a member has of the world beside its transport. */
-export interface World {
-  readonly environment: Environment;
-  openLog(): Promise<WriteAheadLog>;
-}
+import type { World } from './world.js';
 
 export interface Running {
   readonly replica: Replica;
@@ -39,6 +35,9 @@ const NO_MACHINE: StateMachine = {
       throw new TypeError('options.stateMachine is needed: the snapshot has state');
   },
 };
+
+/** Those that have state, or a node. Replaying a log into one would apply its commands twice. */
+const usedMachines = new WeakSet<StateMachine>();
 
 function coreOptionsOf(
   { id, stateMachine, veto }: Settings,
@@ -67,8 +66,12 @@ export async function launch(
   const { id, transport } = settings;
   const { environment } = world;
   const machine = settings.stateMachine ?? NO_MACHINE;
+  if (usedMachines.has(machine))
+    throw new TypeError('options.stateMachine has been used by a node; give each start a new one');
+  if (machine !== NO_MACHINE) usedMachines.add(machine);
   const host = new Host();
   let wal: WriteAheadLog | undefined;
+  let witnessLog: WriteAheadLog | undefined;
   let listener: Listener | undefined;
   let replica: Replica | undefined;
 
@@ -77,6 +80,7 @@ export async function launch(
     // Replies that have just been settled leave first.
     await new Promise<void>((resolve) => environment.defer(resolve));
     host.close();
+    if (!wal?.snapshot && !replica?.applier.index) usedMachines.delete(machine);
     const applying = replica?.applier.stop();
     await listener?.close();
     // This spares the next start some waiting. It fails if the disk has, which has been reported.
@@ -84,7 +88,7 @@ export async function launch(
       await wal
         .commit(Math.min(replica.core.log.commitIndex, replica.core.log.handedIndex))
         .catch(() => {});
-    await wal?.close();
+    await Promise.resolve(witnessLog?.close()).finally(() => wal?.close());
     await applying;
   }
 
@@ -103,9 +107,12 @@ export async function launch(
       : { base: NO_BASE, sessions: new Sessions() };
     const log = await store.readLog(base);
     if (log.membershipAt(log.commitIndex).removed.includes(id)) throw errorOf(removal(id));
+    // What it accepted while `curp` was on is still owed to a new leader.
+    witnessLog = await world.openWitnessLog(settings.curp);
+    const records = witnessLog && (await Records.open(witnessLog));
     const core = new Core(coreOptionsOf(settings, environment), store.metadata, log);
     replica = new Replica(
-      { settings, environment, address, store, core, machine, sessions },
+      { settings, environment, address, store, core, machine, sessions, records },
       observer,
     );
     await replica.applier.catchUp();

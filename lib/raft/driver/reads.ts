@@ -14,8 +14,13 @@ export class Reads {
   readonly #clock: Clock;
   /** 0 without lease reads. */
   readonly #leaseMs: number;
-  readonly #waiting = new RingQueue<{ round: number; resolve(reply: Reply): void }>();
+  readonly #waiting = new RingQueue<{
+    round: number;
+    floor: number;
+    resolve(reply: Reply): void;
+  }>();
   readonly #sentRounds = new RingQueue<{ round: number; at: number }>();
+  #floor = 0;
   #lastRound = 0;
   #leaseEnd = -Infinity;
 
@@ -32,12 +37,19 @@ export class Reads {
     this.#leaseMs = usesLease ? LEASE_SHARE * electionTimeoutMs : 0;
   }
 
+  /** That entry's call may complete before it is committed, so later reads wait for that. */
+  mustCover(index: number): void {
+    this.#floor = Math.max(this.#floor, index);
+  }
+
   /** Resolves with that index. A flush must follow. */
   confirm(): Promise<Reply> {
     const leader = this.#leader;
     const hasLease = !leader.transfer && !leader.hasYielded && this.#clock.now() < this.#leaseEnd;
-    if (hasLease && leader.isEstablished) return Promise.resolve(this.#answer());
-    return new Promise((resolve) => this.#waiting.push({ round: leader.requestRound(), resolve }));
+    const floor = Math.max(this.#floor, leader.openingIndex);
+    if (hasLease && this.#log.commitIndex >= floor) return Promise.resolve(this.#answer());
+    const round = hasLease ? 0 : leader.requestRound();
+    return new Promise((resolve) => this.#waiting.push({ round, floor: this.#floor, resolve }));
   }
 
   /** To be called after the leader's flush and before its messages leave, which is when a lease starts. */
@@ -50,8 +62,10 @@ export class Reads {
     const { confirmedRound } = leader;
     while ((this.#sentRounds.at(0)?.round ?? Infinity) <= confirmedRound)
       this.#leaseEnd = (this.#sentRounds.shift()?.at as number) + this.#leaseMs;
-    while (leader.isEstablished && (this.#waiting.at(0)?.round ?? Infinity) <= confirmedRound)
+    for (let read = this.#waiting.at(0); leader.isEstablished && read; read = this.#waiting.at(0)) {
+      if (read.round > confirmedRound || read.floor > this.#log.commitIndex) break;
       this.#waiting.shift()?.resolve(this.#answer());
+    }
   }
 
   end(): void {

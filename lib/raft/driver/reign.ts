@@ -1,5 +1,7 @@
 import type { Leader } from '../core/leader.js';
 import { ELECTION_TICKS } from '../core/progress.js';
+import { recover } from '../curp/recovery.js';
+import { Speculation } from '../curp/speculation.js';
 import { ClientExpiry } from './client-expiry.js';
 import { Reads } from './reads.js';
 import type { Replica } from './replica.js';
@@ -11,6 +13,7 @@ export class Reign {
   readonly reads: Reads;
   readonly steward: Steward;
   readonly expiry: ClientExpiry;
+  readonly speculation: Speculation;
   readonly #replica: Replica;
   #expiryIndex = 0;
 
@@ -26,7 +29,10 @@ export class Reign {
     );
     this.steward = new Steward(replica, leader);
     this.expiry = new ClientExpiry(environment, settings.clientTtlMs);
+    this.speculation = new Speculation(replica, this);
     this.#replica = replica;
+    if (core.log.membership.hasWitnesses)
+      recover(replica, leader).catch((error) => replica.fail(error));
   }
 
   tick(): void {

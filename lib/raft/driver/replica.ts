@@ -2,6 +2,8 @@ import { type Environment, startTicking } from '../../net/environment.js';
 import type { Core } from '../core/core.js';
 import type { Addressed, Message } from '../core/messages.js';
 import { ELECTION_TICKS } from '../core/progress.js';
+import type { Records } from '../curp/records.js';
+import { Witness } from '../curp/witness.js';
 import type { Settings } from '../options.js';
 import type { StateMachine } from '../state-machine.js';
 import { Applier, type ApplierHost } from './applier.js';
@@ -27,6 +29,7 @@ export interface ReplicaParts {
   readonly core: Core;
   readonly machine: StateMachine;
   readonly sessions: Sessions;
+  readonly records: Records | undefined;
 }
 
 export interface ReplicaObserver {
@@ -41,7 +44,7 @@ export interface ReplicaObserver {
 const MAX_UNAPPLIED_BYTES = 256 * 1024 * 1024;
 
 /** The driver. It gives the core its messages and ticks, and does the work that comes back. */
-export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
+export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions' | 'records'> {
   readonly settings: Settings;
   readonly environment: Environment;
   readonly address: string;
@@ -58,6 +61,7 @@ export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
   readonly applier: Applier;
   readonly forwarder: Forwarder;
   readonly formation: Formation;
+  readonly witness: Witness | undefined;
   ticks = 0;
   /** Whether it has had a leader, and caught up with it, since it started. */
   isReady = false;
@@ -78,6 +82,7 @@ export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
     this.applier = new Applier(this, parts.core.log, parts.machine, parts.sessions);
     this.forwarder = new Forwarder(this);
     this.formation = new Formation(this);
+    this.witness = parts.records && new Witness(this, parts.records);
   }
 
   get reign(): Reign | undefined {
@@ -140,6 +145,7 @@ export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
   }
 
   onApplied(): Promise<void> | undefined {
+    this.witness?.releaseCommitted();
     this.#notice();
     return this.snapshotter.beginIfDue(this.applier);
   }
@@ -158,6 +164,7 @@ export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
   stop(): void {
     this.isStopped = true;
     this.#stopTicking?.();
+    void this.applier.stop();
     this.#reign?.end();
     this.proposals.giveUp(() => true, `${this.address} is stopping`);
     for (const part of [this.links, this.forwarder, this.formation, this.snapshotSender])
@@ -182,6 +189,7 @@ export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions'> {
     this.forwarder.tick();
     this.snapshotReceiver.tick();
     this.snapshotter.trim();
+    this.witness?.tick();
     this.#flush();
   }
 

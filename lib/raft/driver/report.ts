@@ -2,14 +2,9 @@ import { isVoter } from '../core/membership.js';
 import { membersOf, type RaftStatus } from '../status.js';
 import type { Replica } from './replica.js';
 
-export function reportStatus({
-  core,
-  applier,
-  links,
-  store,
-  address,
-  isReady,
-}: Replica): RaftStatus {
+export function reportStatus(replica: Replica): RaftStatus {
+  const { core, applier, links, store, address, isReady, settings } = replica;
+  const { early, late } = replica.service.completions;
   const { id, log, leader } = core;
   const ledRole = core.isCandidate
     ? 'candidate'
@@ -30,6 +25,9 @@ export function reportStatus({
     appliedIndex: applier.index,
     snapshotIndex: store.wal.snapshot?.index ?? 0,
     clients: applier.sessions.byClient.size,
+    fastPath: settings.curp
+      ? { calls: early + late, early, share: early / (early + late || 1) }
+      : undefined,
     members: membersOf(log.membership).map((member) => {
       const progress = leader?.progress.get(member.id);
       return {

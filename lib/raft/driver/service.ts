@@ -1,5 +1,6 @@
 import { count, encode } from '../../net/schema.js';
-import type { Content } from '../core/entries.js';
+import type { Call, Content } from '../core/entries.js';
+import { surrender } from '../curp/recovery.js';
 import {
   CALL_WINDOW,
   done,
@@ -9,10 +10,10 @@ import {
   notNow,
   type Reply,
   type Request,
-  type RequestOf,
   refused,
   rejected,
 } from '../wire.js';
+import type { Pacer } from './pacer.js';
 import type { Reign } from './reign.js';
 import type { Replica } from './replica.js';
 import { reportStatus } from './report.js';
@@ -20,17 +21,22 @@ import { reportStatus } from './report.js';
 /** Of entries that are not yet both on the leader's disk and applied. */
 const MAX_BACKLOG_BYTES = 64 * 1024 * 1024;
 
-type ForLeader = Exclude<Request, { type: 'locate' | 'status' | 'discover' | 'snapshot' }>;
+type ForLeader = Exclude<
+  Request,
+  { type: 'locate' | 'status' | 'discover' | 'snapshot' | 'record' | 'collect' }
+>;
 
 /** Answers requests, from the network or from this process. Its promises never reject. */
 export class Service {
+  /** How clients say that their calls have completed. */
+  readonly completions = { early: 0, late: 0 };
   readonly #replica: Replica;
 
   constructor(replica: Replica) {
     this.#replica = replica;
   }
 
-  handle(request: Request): Reply | Promise<Reply> {
+  handle(request: Request, pacer?: Pacer): Reply | Promise<Reply> {
     const replica = this.#replica;
     const onBug = (error: unknown): Reply => {
       replica.fail(error);
@@ -39,14 +45,14 @@ export class Service {
     if (replica.isStopped) return notNow(`${replica.address} is stopping`);
     replica.wake();
     try {
-      const reply = this.#dispatch(request);
+      const reply = this.#dispatch(request, pacer);
       return reply instanceof Promise ? reply.catch(onBug) : reply;
     } catch (error) {
       return onBug(error);
     }
   }
 
-  #dispatch(request: Request): Reply | Promise<Reply> {
+  #dispatch(request: Request, pacer: Pacer | undefined): Reply | Promise<Reply> {
     const replica = this.#replica;
     switch (request.type) {
       case 'locate':
@@ -59,14 +65,24 @@ export class Service {
         return replica.formation.describe(request.address);
       case 'snapshot':
         return replica.snapshotReceiver.receive(request);
+      case 'record':
+        return (
+          this.#refusalOfCall(request) ??
+          replica.witness?.record(request) ??
+          refused('ERR_UNSUPPORTED', 'It has no witness')
+        );
+      case 'collect':
+        return surrender(replica, request);
       default: {
         const { reign } = replica;
-        return reign ? this.#lead(reign, request) : notNow(`${replica.address} does not lead`);
+        return reign
+          ? this.#lead(reign, request, pacer)
+          : notNow(`${replica.address} does not lead`);
       }
     }
   }
 
-  #lead(reign: Reign, request: ForLeader): Reply | Promise<Reply> {
+  #lead(reign: Reign, request: ForLeader, pacer: Pacer | undefined): Reply | Promise<Reply> {
     const { settings, applier } = this.#replica;
     if (request.type === 'change') return reign.steward.change(request);
     if (request.type === 'join') return reign.steward.admit(request.seat);
@@ -79,18 +95,25 @@ export class Service {
       case 'readIndex':
         return reign.reads.confirm();
       case 'query':
-        return reign.reads
-          .confirm()
-          .then((reply) =>
-            reply.type === 'done' ? applier.query(reply.index, request.query) : reply,
-          );
+        return reign.reads.confirm().then(async (reply) => {
+          if (reply.type === 'failed') return reply;
+          await pacer?.turn();
+          return applier.query(reply.index, request.query);
+        });
       case 'propose':
         return (
           this.#refusalOf(request.command) ??
           this.#append(reign, request, { type: 'command', command: request.command })
         );
       case 'call':
-        return this.#call(reign, request);
+        reign.expiry.touch(request.client);
+        return this.#refusalOfCall(request) ?? this.#append(reign, request, request);
+      case 'resubmit':
+        return this.#append(reign, request, { ...request, type: 'call' });
+      case 'speculate':
+        this.completions.early += request.early;
+        this.completions.late += request.late;
+        return reign.speculation.answer(request);
       case 'retire':
         return this.#append(reign, request, { type: 'expire', clients: [request.client] });
       case 'register':
@@ -100,14 +123,13 @@ export class Service {
     }
   }
 
-  #call(reign: Reign, call: RequestOf<'call'>): Reply | Promise<Reply> {
+  #refusalOfCall(call: Call): Reply | undefined {
     if (call.sequence < call.firstIncomplete || call.sequence >= call.firstIncomplete + CALL_WINDOW)
       return refused(
         'ERR_LIMIT',
         `A call must be within ${CALL_WINDOW} of the oldest incomplete one`,
       );
-    reign.expiry.touch(call.client);
-    return this.#refusalOf(call.command) ?? this.#append(reign, call, call);
+    return this.#refusalOf(call.command);
   }
 
   #refusalOf(command: Uint8Array): Reply | undefined {

@@ -1,14 +1,11 @@
-import { bytes, count, list, record, type ValueOf } from '../../net/schema.js';
 import type { Call } from '../core/entries.js';
 import { done, type Reply, refused } from '../wire.js';
 
-export const sessionCodec = record({
-  client: count,
-  firstIncomplete: count,
-  results: list(record({ sequence: count, result: bytes })),
-});
-
-export type StoredSession = ValueOf<typeof sessionCodec>;
+export interface StoredSession {
+  readonly client: number;
+  readonly firstIncomplete: number;
+  readonly results: readonly { readonly sequence: number; readonly result: Uint8Array }[];
+}
 
 interface Session {
   firstIncomplete: number;
@@ -20,8 +17,8 @@ interface Session {
 export class Sessions {
   readonly byClient = new Map<number, Session>();
 
-  register(client: number): void {
-    this.byClient.set(client, { firstIncomplete: 1, results: new Map(), bytes: 0 });
+  register(client: number, firstIncomplete = 1): void {
+    this.byClient.set(client, { firstIncomplete, results: new Map(), bytes: 0 });
   }
 
   expire(clients: readonly number[]): void {
@@ -72,10 +69,5 @@ export class Sessions {
       firstIncomplete,
       results: Array.from(results, ([sequence, result]) => ({ sequence, result })),
     }));
-  }
-
-  load({ client, firstIncomplete, results }: StoredSession): void {
-    this.byClient.set(client, { firstIncomplete, results: new Map(), bytes: 0 });
-    for (const { sequence, result } of results) this.remember({ client, sequence }, result);
   }
 }

@@ -1,15 +1,15 @@
-// A snapshot is a head, a record for each client, and then the state machine's own bytes. The head and
-// the records are each behind their length as LEB128.
+// A snapshot is a head, a record for each client and for each of its results, and then the state machine's
+// own bytes. The head and the records are each behind their length as LEB128.
 
 import { BinaryWriter } from '../../binary/writer.js';
 import type { Chunks } from '../../core/chunk-source.js';
 import { LatchworkError } from '../../core/errors.js';
 import { AsyncBinaryReader } from '../../io/async-reader.js';
-import { count, decode, encodeBriefly, record } from '../../net/schema.js';
+import { bytes, count, decode, encodeBriefly, record } from '../../net/schema.js';
 import type { WriteAheadLog } from '../../wal/index.js';
 import { membershipCodec } from '../core/entries.js';
 import type { Base } from '../core/log.js';
-import { Sessions, type StoredSession, sessionCodec } from './sessions.js';
+import { Sessions, type StoredSession } from './sessions.js';
 
 const VERSION = 1;
 const PIECE_BYTES = 64 * 1024;
@@ -22,6 +22,17 @@ const headCodec = record({
   clients: count,
 });
 
+const clientCodec = record({ client: count, firstIncomplete: count, results: count });
+const resultCodec = record({ sequence: count, result: bytes });
+
+/** Each is valid until the next. */
+function* recordsOf(sessions: StoredSession[]): Generator<Uint8Array, void> {
+  for (const session of sessions) {
+    yield encodeBriefly(clientCodec, { ...session, results: session.results.length });
+    for (const result of session.results) yield encodeBriefly(resultCodec, result);
+  }
+}
+
 export async function* snapshotBytes(
   base: Base,
   sessions: StoredSession[],
@@ -31,9 +42,8 @@ export async function* snapshotBytes(
   writer.writeFramedBytes(
     encodeBriefly(headCodec, { version: VERSION, ...base, clients: sessions.length }),
   );
-  for (const session of sessions) {
-    if (writer.writeFramedBytes(encodeBriefly(sessionCodec, session)).position < PIECE_BYTES)
-      continue;
+  for (const each of recordsOf(sessions)) {
+    if (writer.writeFramedBytes(each).position < PIECE_BYTES) continue;
     yield writer.toBytes();
     writer.reset();
   }
@@ -50,7 +60,7 @@ export async function readSnapshot(
   wal: WriteAheadLog,
   restore: (chunks: AsyncIterable<Uint8Array>) => void | Promise<void>,
 ): Promise<{ base: Base; sessions: Sessions }> {
-  const reader = new AsyncBinaryReader(wal.readSnapshot(), { maxLength: 2 ** 30 });
+  const reader = new AsyncBinaryReader(wal.readSnapshot());
   try {
     const head = await reader.readFramedBytes();
     if (head[0] !== VERSION)
@@ -60,8 +70,17 @@ export async function readSnapshot(
       );
     const { index, term, membership, clients } = decode(headCodec, head);
     const sessions = new Sessions();
-    for (let left = clients; left > 0; left--)
-      sessions.load(decode(sessionCodec, await reader.readFramedBytes()));
+    for (let left = clients; left > 0; left--) {
+      const { client, firstIncomplete, results } = decode(
+        clientCodec,
+        await reader.readFramedBytes(),
+      );
+      sessions.register(client, firstIncomplete);
+      for (let place = 0; place < results; place++) {
+        const { sequence, result } = decode(resultCodec, await reader.readFramedBytes());
+        sessions.remember({ client, sequence }, result);
+      }
+    }
     await restore(restOf(reader));
     return { base: { index, term, membership }, sessions };
   } finally {

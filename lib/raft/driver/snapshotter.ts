@@ -85,6 +85,7 @@ export class Snapshotter {
     const { wal } = replica.store;
     // The entries up to `index` must be on their way to the disk before their commit is.
     replica.flush();
+    if (replica.isStopped) return;
     try {
       await wal.commit(index);
       await wal.saveSnapshot(index, source);

@@ -47,9 +47,9 @@ export class Steward {
     this.#leader = leader;
   }
 
-  /** Records where members are and which folders they have, and promotes those that have caught up. */
+  /** Records members' addresses and folders and whether witnesses are in use, and promotes those that have caught up. */
   tidy(): void {
-    const { links, core, address, store } = this.#replica;
+    const { links, core, address, store, settings } = this.#replica;
     const from = core.log.membership;
     const seats = from.seats.map((seat) => {
       const seen =
@@ -66,12 +66,12 @@ export class Steward {
     const promotes =
       ready.length > 0 &&
       majorityValue(voters, (id) => Number(this.#leader.progress.get(id)?.isActive)) > 0;
-    if (!promotes && !isJoint(from) && seats.every((seat, place) => seat === from.seats[place]))
-      return;
-    if (!this.#isFree()) return;
-    this.#leader.changeMembership(
-      promotes ? rearranged({ ...from, seats }, voters, []) : { ...from, seats },
-    );
+    const isSame =
+      from.hasWitnesses === settings.curp &&
+      seats.every((seat, place) => seat === from.seats[place]);
+    if ((isSame && !promotes && !isJoint(from)) || !this.#isFree()) return;
+    const next = { ...from, seats, hasWitnesses: settings.curp };
+    this.#leader.changeMembership(promotes ? rearranged(next, voters, []) : next);
   }
 
   admit(seat: Seat): Reply | Promise<Reply> {
@@ -81,7 +81,7 @@ export class Steward {
     const taken = seatOf(from, seat.id);
     if (from.removed.includes(seat.id)) return removal(seat.id);
     if (taken?.instance && taken.instance !== seat.instance) return replacement(seat.id);
-    if (taken?.address === seat.address) return done();
+    if (taken?.address === seat.address) return this.#confirm();
     if (taken) {
       const moved = { ...taken, address: seat.address };
       return this.#install({
@@ -108,7 +108,7 @@ export class Steward {
     );
     if (voters.length === 0) return refused('ERR_QUORUM', 'A cluster needs a voter');
     const next = rearranged(from, voters, leaving, demote);
-    if (JSON.stringify(next) === JSON.stringify(from)) return done();
+    if (JSON.stringify(next) === JSON.stringify(from)) return this.#confirm();
     if (isJoint(next)) {
       const refusal = await this.#checkVoters(voters, from.voters);
       if (refusal) return refusal;
@@ -123,7 +123,7 @@ export class Steward {
     const replica = this.#replica;
     const { core } = replica;
     const leader = this.#leader;
-    if (to === core.id) return done();
+    if (to === core.id) return this.#confirm();
     const target = to ?? leader.successor;
     if (target === undefined) return refused('ERR_UNAVAILABLE', 'No other voter is answering');
     if (!core.log.membership.voters.includes(target))
@@ -154,6 +154,13 @@ export class Steward {
   #isFree(): boolean {
     if (!this.#replica.core.log.membership.hasWitnesses) this.#leader.open();
     return this.#leader.canChangeMembership;
+  }
+
+  /** That nothing needs doing is true only if it still leads. */
+  async #confirm(): Promise<Reply> {
+    const round = this.#leader.requestRound();
+    await this.#replica.until(() => this.#isDeposed || this.#leader.confirmedRound >= round);
+    return this.#isDeposed ? notNow('The leader changed') : done();
   }
 
   #hasCaughtUp(id: string): boolean {

@@ -61,8 +61,12 @@ class Member {
     };
     const openLog = (name = 'log') =>
       WriteAheadLog.openIn(async () => disk.open(name, process), { segmentBytes: 8192 }, process);
+    const openWitnessLog = async (creates) =>
+      creates || disk.has('witness') ? openLog('witness') : undefined;
     try {
-      this.#adopt(await RaftNode.startIn(options, { environment: process, openLog }));
+      this.#adopt(
+        await RaftNode.startIn(options, { environment: process, openLog, openWitnessLog }),
+      );
     } catch (error) {
       if (error.code !== 'ERR_REMOVED') return world.fail(error);
       this.isRemoved = true;
@@ -148,7 +152,11 @@ export class Cluster {
 
   async connect(timeout = Infinity, host = `c${this.#clients++}`) {
     const process = new Process(this.world);
-    const options = { transport: this.network.transportFor(host, process), timeout };
+    const options = {
+      transport: this.network.transportFor(host, process),
+      timeout,
+      curp: this.options.curp,
+    };
     return new KvClient(await RaftClient.connectIn(process, this.addresses, options));
   }
 
@@ -177,10 +185,9 @@ export class Cluster {
       this.applied.set(name, effect);
       return result;
     };
-    const methods = ['validate', 'query', 'snapshot', 'restore'].map((name) => [
-      name,
-      store[name].bind(store),
-    ]);
+    const methods = ['validate', 'query', 'snapshot', 'restore', 'keysOf', 'preview'].map(
+      (name) => [name, store[name].bind(store)],
+    );
     const applyLater = (bytes, index) =>
       process.sleep(this.world.between(0, 2)).then(() => apply(bytes, index));
     return { ...Object.fromEntries(methods), apply: this.isAsync ? applyLater : apply };

@@ -10,6 +10,10 @@ export class Disk {
     this.#world = world;
   }
 
+  has(name) {
+    return this.#folders.has(name);
+  }
+
   open(name, process) {
     if (!this.#folders.has(name)) this.#folders.set(name, simulatedFolder());
     const folder = this.#folders.get(name);

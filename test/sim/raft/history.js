@@ -49,6 +49,7 @@ export class History {
     try {
       const result = await ACTIONS[kind](kv, operation, options);
       Object.assign(operation, { result, hasResult: true, end: world.now });
+      operation.isEarly = kind !== 'get' && !this.#cluster.applied.has(String(amount));
       if (kind === 'get') this.#lastRead.set(key, result);
     } catch (error) {
       if (!(error instanceof CallError)) throw error;

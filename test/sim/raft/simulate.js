@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { contentOf } from '../../../dist/raft/core/entries.js';
 import { seatOf } from '../../../dist/raft/core/membership.js';
 import { CALM } from '../network.js';
 import { Cluster, ELECTION_MS } from './cluster.js';
@@ -54,20 +55,31 @@ async function checkRecovery(cluster, history, workload) {
   await cluster.until(() => workload.revision >= revision, 'a watch falls behind');
 }
 
-export async function simulate(world, options = {}) {
+function recoveredIn({ invariants }) {
+  return invariants.committed.reduce(
+    (sum, { entry }) => sum + (contentOf(entry).calls?.length ?? 0),
+    0,
+  );
+}
+
+export async function simulate(world, { curp = false } = {}) {
   const cluster = new Cluster(world, {
-    size: world.pick([3, 3, 5]),
+    size: world.pick(curp ? [3, 5] : [3, 3, 5]),
     isAsync: world.chance(0.25),
     discovers: world.chance(0.15),
     options: {
       leaseReads: world.chance(0.4),
       snapshotBytes: world.pick([1500, 6000, 1e6]),
       clientTtl: world.pick([2 * ELECTION_MS, 600_000, 600_000]),
-      ...options,
+      curp,
     },
   });
   const history = new History(cluster);
-  const workload = new Workload(cluster, history, ['x', 'y', 'z'].slice(0, world.pick([1, 2, 3])));
+  const workload = new Workload(
+    cluster,
+    history,
+    [...'uvwxyz'].slice(0, world.pick(curp ? [2, 4, 6] : [1, 2, 3])),
+  );
   cluster.network.weather = weatherOf(world);
   world.log(
     JSON.stringify({
@@ -84,6 +96,10 @@ export async function simulate(world, options = {}) {
   history.check();
   return {
     calls: history.operations.filter(({ hasResult }) => hasResult).length,
+    ...(curp && {
+      'early answers': history.operations.filter(({ isEarly }) => isEarly).length,
+      'recovered calls': recoveredIn(cluster),
+    }),
     elections: cluster.invariants.leaders.size,
     'changes of membership': cluster.invariants.committed.filter(({ entry }) => entry.membership)
       .length,

@@ -1,0 +1,111 @@
+import { decode, type ValueOf } from '../../net/schema.js';
+import type { Callers } from '../calls/callers.js';
+import type { Route } from '../calls/errand.js';
+import { done, type Reply, type Request, type RequestOf } from '../wire.js';
+import { acceptanceCodec, verdictCodec } from './messages.js';
+import { fastQuorum } from './quorums.js';
+
+type Verdict = ValueOf<typeof verdictCodec>;
+type Acceptance = ValueOf<typeof acceptanceCodec>;
+
+/** A witness that could not be reached is left alone for this many calls. */
+const REST_CALLS = 32;
+
+function isComplete(
+  { term, voters, witnesses }: Verdict,
+  acceptances: readonly Acceptance[],
+): boolean {
+  const accepting = witnesses.filter(({ id }) =>
+    acceptances.some((each) => each.id === id && each.term === term),
+  );
+  return 1 + accepting.length >= fastQuorum(voters);
+}
+
+/**
+ * Sends each call by the ordinary route, and at the same time asks the leader for an early answer and
+ * the witnesses to hold it. The first way to finish wins, so falling back costs no time.
+ */
+export class FastRoute implements Route {
+  readonly #route: Route;
+  readonly #callers: Callers;
+  readonly #restingUntil = new Map<string, number>();
+  /** As the leader last said. */
+  #witnesses: Verdict['witnesses'] = [];
+  #calls = 0;
+  /** The leader cannot tell how calls ended, so it is told. */
+  #unreported = { early: 0, late: 0 };
+
+  constructor(route: Route, callers: Callers) {
+    this.#route = route;
+    this.#callers = callers;
+  }
+
+  get electionTimeoutMs(): number {
+    return this.#route.electionTimeoutMs;
+  }
+
+  get cluster(): string {
+    return this.#route.cluster;
+  }
+
+  onChance(callback: () => void): () => void {
+    return this.#route.onChance(callback);
+  }
+
+  attempt(request: Request, limitMs: number): Reply | Promise<Reply> {
+    const ordinary = this.#route.attempt(request, limitMs);
+    if (request.type !== 'call' || !(ordinary instanceof Promise)) return ordinary;
+    return new Promise((resolve) => {
+      let isOver = false;
+      const finish = (reply: Reply, way: 'early' | 'late'): void => {
+        if (!isOver && reply.type === 'done') this.#unreported[way]++;
+        isOver = true;
+        // A witness may yet bring the call to a leader, unless it is one that they all refuse.
+        resolve(
+          reply.type === 'done' || reply.code === 'ERR_REJECTED'
+            ? reply
+            : { ...reply, isUnknown: true },
+        );
+      };
+      void ordinary.then((reply) => finish(reply, 'late'));
+      this.#hurry(request, limitMs, (result) => finish(done(0, result), 'early'));
+    });
+  }
+
+  #hurry(call: RequestOf<'call'>, limitMs: number, complete: (result: Uint8Array) => void): void {
+    let verdict: Verdict | undefined;
+    const acceptances: Acceptance[] = [];
+    const take = async (
+      pending: Reply | Promise<Reply>,
+      note: (result: Uint8Array) => void,
+    ): Promise<void> => {
+      const reply = await pending;
+      if (reply.type === 'done') note(reply.result);
+      if (verdict?.result && isComplete(verdict, acceptances)) complete(verdict.result);
+    };
+    // A malformed reply leaves the call to the ordinary way.
+    const ignore = (): void => {};
+
+    const { client, sequence } = call;
+    const speculation = this.#route.attempt(
+      { type: 'speculate', client, sequence, ...this.#unreported },
+      limitMs,
+    );
+    this.#unreported = { early: 0, late: 0 };
+    take(speculation, (result) => {
+      verdict = decode(verdictCodec, result);
+      this.#witnesses = verdict.witnesses;
+    }).catch(ignore);
+
+    this.#calls++;
+    for (const { address } of this.#witnesses) {
+      if ((this.#restingUntil.get(address) ?? 0) > this.#calls) continue;
+      const asking = this.#callers.ask(address, this.cluster, { ...call, type: 'record' }, limitMs);
+      void asking.then((reply) => {
+        if (reply.type === 'failed' && reply.isTransient)
+          this.#restingUntil.set(address, this.#calls + REST_CALLS);
+      });
+      take(asking, (result) => acceptances.push(decode(acceptanceCodec, result))).catch(ignore);
+    }
+  }
+}
