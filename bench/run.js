@@ -18,7 +18,7 @@ const AREAS = [
 ];
 
 /** These start clusters or simulations, and take minutes. They run only when they are named. */
-const STUDIES = ['raft', 'curp'];
+const STUDIES = ['raft', 'curp', 'gossip'];
 
 function usage(problem) {
   console.error(`${problem}\nUsage: npm run bench -- [AREA] [TEXT] [--json]`);

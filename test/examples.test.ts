@@ -31,3 +31,11 @@ test('the replicated directory is the same on every member', () => {
     status: 0,
   });
 });
+
+test('a write invalidates every server’s cache', () => {
+  const { stdout, status } = node(['examples/cache-invalidation.js']);
+  expect({ stdout, status }).toEqual({
+    stdout: '20 servers have cached the old price\n20 servers have the new price\n',
+    status: 0,
+  });
+});

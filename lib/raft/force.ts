@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { checkObject, checkString } from '../core/arguments.js';
+import { checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
+import { checkDirectory } from '../io/file-arguments.js';
 import type { InputSource } from '../io/input.js';
 import { randomId, systemEnvironment } from '../net/environment.js';
 import { openDiskFolder } from '../wal/folders/disk.js';
@@ -10,6 +11,7 @@ import { entryOf } from './core/entries.js';
 import { NOBODY } from './core/membership.js';
 import { clusterIdOf } from './driver/formation.js';
 import { readMetadata, writeMetadata } from './driver/store.js';
+import { witnessFolderOf } from './driver/world.js';
 import { checkId } from './options.js';
 
 export interface ForceOptions {
@@ -30,7 +32,7 @@ export interface ForceOptions {
 export async function forceNewCluster(options: ForceOptions): Promise<void> {
   const { id, directory, backup, key, oldKeys } = checkObject('options', options);
   checkId('options.id', id);
-  if (!(directory instanceof URL)) checkString('options.directory', directory);
+  checkDirectory(directory);
   if (backup !== undefined) await WriteAheadLog.restore(backup, directory);
   if (!existsSync(directory))
     throw new LatchworkError('ERR_NOT_FOUND', `There is no folder ${directory}`);
@@ -46,8 +48,10 @@ export async function forceNewCluster(options: ForceOptions): Promise<void> {
     ];
     // From here on, the old cluster refuses this folder. Its address is recorded when it first leads.
     await writeMetadata(wal, { id, instance, cluster, term, votedFor: undefined });
+    // What its witness holds must take effect before anything new does.
+    const hasWitnesses = existsSync(witnessFolderOf(checkDirectory(directory)));
     const seats = [{ id, address: '', instance, wantsVote: false }];
-    const membership = { ...NOBODY, cluster, seats, voters: [id] };
+    const membership = { ...NOBODY, cluster, seats, voters: [id], hasWitnesses };
     await wal.commit(await wal.append([entryOf(term, { type: 'membership', membership })]));
   } finally {
     await wal.close();

@@ -41,7 +41,7 @@ const forMembers = {
   change: { promote: list(text), demote: list(text), remove: list(text) },
   transfer: { to: optional(text) },
   join: { seat: seatCodec },
-  collect: { from: text, term: count },
+  collect: { from: text, to: text, term: count },
   resubmit: callFields,
   discover: { address: text },
   /** A part of the snapshot that ends at `index`. The last is empty. */

@@ -1,7 +1,12 @@
+import { join } from 'node:path';
 import { KvClient, KvStore } from 'latchwork/kv';
+import { forceNewCluster } from 'latchwork/raft';
 import { describe, expect, test } from 'vitest';
+import { commandCodec } from '../../dist/kv/protocol.js';
+import { encode } from '../../dist/net/schema.js';
 import { fastQuorum, replayQuorum } from '../../dist/raft/curp/quorums.js';
 import { CALM } from '../sim/network.js';
+import { Disk } from '../sim/raft/disk.js';
 import { temporaryFolder } from '../support/folders.js';
 import { eventually, Journal, startNode, startNodes } from '../support/nodes.js';
 import { ELECTION_MS, scenario, text, track } from '../support/scenarios.js';
@@ -199,6 +204,49 @@ describe('a new leader recovers early calls', () => {
     }));
 });
 
+describe('an early write is not undone', () => {
+  test('by a member that answers with a new folder', () =>
+    curpScenario(3, async ({ kv, cluster, world, leader, hold, leaderOtherThan }) => {
+      hold((frame) => isAppend(frame) || frame.type === 'resubmit');
+      await kv.increment('n', 7n);
+      leader.crash(true);
+      const held = hold(
+        ({ type, to }) =>
+          type === 'resubmit' ||
+          (type === 'collect'
+            ? to !== leader.id
+            : to === leader.id && type !== 'request' && type !== 'reply'),
+      );
+      await cluster.until(() => held.length > 0 && cluster.leader, 'there is no leader');
+      cluster.onError = () => {};
+      leader.disk = new Disk(world);
+      void leader.start();
+      await world.director.sleep(ELECTION_MS / 2);
+      leader.crash(true);
+      hold(({ type }) => type === 'resubmit');
+      await leaderOtherThan(leader);
+      expect(text(await kv.get('n'))).toBe('7');
+    }));
+
+  test('by a call that its client had given up before', () =>
+    curpScenario(
+      5,
+      async ({ kv, cluster, leader, followers: [odd], hold, sleep, leaderOtherThan }) => {
+        hold(({ type, from, to }) => type === 'resubmit' || (from === 'client' && to !== odd.id));
+        await kv.put('k', 'old', { timeout: 10 }).catch(() => {});
+        await sleep(10);
+        hold((frame) => isAppend(frame) || frame.type === 'resubmit');
+        await kv.put('k', 'new');
+        leader.crash(true);
+        hold(({ type, from }) => type === 'resubmit' || from === 'client');
+        await leaderOtherThan(leader);
+        hold(({ from }) => from === 'client');
+        await cluster.until(() => heldBy(odd) === 0, 'the record stays');
+        expect(text(await new KvClient(odd.node.client()).get('k'))).toBe('new');
+      },
+    ));
+});
+
 describe('the two histories', () => {
   test('a witness that misses the start of term 2 does not count for its write, and keeps it', () =>
     curpScenario(
@@ -276,6 +324,25 @@ describe('on real disks', () => {
     await leader.close();
     expect(await new KvClient((await start('a', { key: next })).client()).get('k')).toHaveLength(
       200_000,
+    );
+  });
+
+  test('a cluster that is forced in place begins with what its witness held', async () => {
+    const folder = temporaryFolder();
+    const { leader, start } = await startNodes(
+      'a',
+      () => ({ curp: true, stateMachine: new KvStore() }),
+      { folder },
+    );
+    await new KvClient(leader.client()).put('k', 'committed');
+    const [client] = leader.replica.applier.sessions.byClient.keys();
+    const command = encode(commandCodec, { type: 'put', key: 'k', value: 'witnessed' });
+    await leader.replica.witness.records.add({ client, sequence: 2, firstIncomplete: 2, command })
+      .saved;
+    await leader.close();
+    await forceNewCluster({ id: 'a', directory: join(folder, 'a') });
+    expect(text(await new KvClient((await start('a', { curp: false })).client()).get('k'))).toBe(
+      'witnessed',
     );
   });
 

@@ -6,11 +6,12 @@ import { inWorld } from './seeded.js';
 const SIMULATIONS = {
   raft: ['./raft/simulate.js'],
   curp: ['./raft/simulate.js', { curp: true }],
+  gossip: ['./gossip/simulate.js'],
 };
 
 function usage(problem) {
   console.error(
-    `${problem}\nUsage: npm run sim -- ${Object.keys(SIMULATIONS).join('|')} [--seed N] [--runs K] [--trace] [--mutant NAME]`,
+    `${problem}\nUsage: npm run sim -- ${Object.keys(SIMULATIONS).join('|')} [--seed N] [--runs K] [--trace] [--mutant NAME] [--nodes N]`,
   );
   console.error(`A mutant is a fault put in on purpose: ${Object.keys(MUTANTS).join(', ')}`);
   process.exit(2);
@@ -18,7 +19,13 @@ function usage(problem) {
 
 function parse() {
   const text = (fallback) => ({ type: 'string', default: fallback });
-  const options = { seed: text('1'), runs: text('1'), mutant: text(), trace: { type: 'boolean' } };
+  const options = {
+    seed: text('1'),
+    runs: text('1'),
+    mutant: text(),
+    nodes: text(),
+    trace: { type: 'boolean' },
+  };
   try {
     return parseArgs({ options, allowPositionals: true });
   } catch (error) {
@@ -33,6 +40,9 @@ if (positionals.length !== 1 || !Object.hasOwn(SIMULATIONS, name)) usage('Name o
 if (!/^\d{1,9}$/.test(values.seed) || !/^[1-9]\d{0,8}$/.test(values.runs))
   usage('--seed and --runs take whole numbers.');
 if (mutant !== undefined && !Object.hasOwn(MUTANTS, mutant)) usage(`There is no mutant ${mutant}.`);
+const nodes = values.nodes && Number(values.nodes);
+if (nodes !== undefined && !(name === 'gossip' && Number.isInteger(nodes) && nodes >= 100))
+  usage('--nodes is for gossip, from 100.');
 if (mutant) register('./mutant-loader.js', import.meta.url, { data: MUTANTS[mutant] });
 
 const [file, options] = SIMULATIONS[name];
@@ -44,7 +54,7 @@ let seed = first;
 function report(error) {
   console.error(`Seed ${seed} fails: ${error.stack}`);
   console.error(
-    `Replay it with: npm run sim -- ${name} --seed ${seed} --trace${mutant ? ` --mutant ${mutant}` : ''}`,
+    `Replay it with: npm run sim -- ${name} --seed ${seed} --trace${mutant ? ` --mutant ${mutant}` : ''}${nodes ? ` --nodes ${nodes}` : ''}`,
   );
   process.exit(1);
 }
@@ -53,10 +63,12 @@ process.on('unhandledRejection', report);
 for (; seed < first + runs; seed++) {
   const counts = await inWorld(
     seed,
-    (world) => simulate(world, options),
+    (world) => simulate(world, { ...options, nodes }),
     values.trace ? console.log : undefined,
   ).catch(report);
   for (const [what, count] of Object.entries(counts)) totals[what] = (totals[what] ?? 0) + count;
 }
-const summary = Object.entries(totals).map(([what, count]) => `${count} ${what}`);
+const summary = Object.entries(totals)
+  .filter(([, count]) => count > 0)
+  .map(([what, count]) => `${count} ${what}`);
 console.log(`${name}: no violation in ${runs} from seed ${first}, with ${summary.join(', ')}`);

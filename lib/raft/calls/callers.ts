@@ -18,7 +18,8 @@ class Caller implements Receiver {
   readonly #forget: () => void;
   readonly #pending = new Map<number, (reply: Reply) => void>();
   #lastId = 0;
-  #lastReply = { id: 0, at: -Infinity };
+  /** By type of request. Those of one type are answered mostly in order. */
+  readonly #lastReplies = new Map<string, { id: number; at: number }>();
   /** When the first request since the last reply was sent. */
   #askedAt: number | undefined;
 
@@ -38,13 +39,15 @@ class Caller implements Receiver {
       let cancel: (() => void) | undefined;
       const arm = (): void => {
         const onTimer = (): void =>
-          this.#isQueued(id, limitMs) ? arm() : this.#expire(id, limitMs);
+          this.#isQueued(request, id, limitMs) ? arm() : this.#expire(id, limitMs);
         cancel = this.#clock.setTimer(onTimer, Math.min(limitMs, 2 ** 31 - 1), false);
       };
       if (limitMs < Infinity) arm();
       this.#pending.set(id, (reply) => {
         this.#pending.delete(id);
         cancel?.();
+        if (reply.type === 'done')
+          this.#lastReplies.set(request.type, { id, at: this.#clock.now() });
         resolve(reply);
       });
       this.#askedAt ??= this.#clock.now();
@@ -56,7 +59,6 @@ class Caller implements Receiver {
     const frame = decode(frameCodec, bytes);
     if (frame.type !== 'reply') throw malformed('no reply');
     this.#askedAt = undefined;
-    this.#lastReply = { id: frame.id, at: this.#clock.now() };
     this.#pending.get(frame.id)?.(frame.reply);
   }
 
@@ -70,8 +72,9 @@ class Caller implements Receiver {
   }
 
   /** While earlier requests are being answered, sending this one again would only lengthen the queue. */
-  #isQueued(id: number, limitMs: number): boolean {
-    return this.#lastReply.id < id && this.#clock.now() - this.#lastReply.at < limitMs / 2;
+  #isQueued({ type }: Request, id: number, limitMs: number): boolean {
+    const last = this.#lastReplies.get(type);
+    return last !== undefined && last.id < id && this.#clock.now() - last.at < limitMs / 2;
   }
 
   #expire(id: number, limitMs: number): void {

@@ -57,15 +57,12 @@ export class FastRoute implements Route {
     if (request.type !== 'call' || !(ordinary instanceof Promise)) return ordinary;
     return new Promise((resolve) => {
       let isOver = false;
+      const isWitnessed = this.#witnesses.length > 0;
       const finish = (reply: Reply, way: 'early' | 'late'): void => {
         if (!isOver && reply.type === 'done') this.#unreported[way]++;
         isOver = true;
-        // A witness may yet bring the call to a leader, unless it is one that they all refuse.
-        resolve(
-          reply.type === 'done' || reply.code === 'ERR_REJECTED'
-            ? reply
-            : { ...reply, isUnknown: true },
-        );
+        // A witness may yet bring the call to a leader.
+        resolve(reply.type === 'done' || !isWitnessed ? reply : { ...reply, isUnknown: true });
       };
       void ordinary.then((reply) => finish(reply, 'late'));
       this.#hurry(request, limitMs, (result) => finish(done(0, result), 'early'));
@@ -102,7 +99,7 @@ export class FastRoute implements Route {
       if ((this.#restingUntil.get(address) ?? 0) > this.#calls) continue;
       const asking = this.#callers.ask(address, this.cluster, { ...call, type: 'record' }, limitMs);
       void asking.then((reply) => {
-        if (reply.type === 'failed' && reply.isTransient)
+        if (reply.type === 'failed' && reply.isTransient && !reply.isUnknown)
           this.#restingUntil.set(address, this.#calls + REST_CALLS);
       });
       take(asking, (result) => acceptances.push(decode(acceptanceCodec, result))).catch(ignore);

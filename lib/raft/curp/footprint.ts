@@ -10,7 +10,12 @@ export interface Footprint {
 
 /** Undefined for a command that commutes with nothing. */
 export function footprintOf(machine: StateMachine, command: Uint8Array): Footprint | undefined {
-  const keys = machine.keysOf?.(new Uint8Array(command));
+  let keys: Partial<Footprint> | undefined;
+  try {
+    keys = machine.keysOf?.(new Uint8Array(command));
+  } catch {
+    // It is left to `apply`, as it would be without witnesses.
+  }
   if (keys === undefined) return undefined;
   const { reads = [], writes = [] } = keys;
   const areKeys = (list: unknown): boolean =>

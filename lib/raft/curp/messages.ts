@@ -15,4 +15,4 @@ export const verdictCodec = record({
 });
 
 /** Of `collect`. */
-export const holdingsCodec = list(callCodec);
+export const holdingsCodec = record({ instance: count, calls: list(callCodec) });

@@ -2,7 +2,7 @@ import { decode, encode } from '../../net/schema.js';
 import { Callers } from '../calls/callers.js';
 import type { Call } from '../core/entries.js';
 import type { Leader } from '../core/leader.js';
-import { majorityOf } from '../core/membership.js';
+import { majorityOf, seatOf } from '../core/membership.js';
 import type { Replica } from '../driver/replica.js';
 import { done, notNow, type Reply, type RequestOf } from '../wire.js';
 import { nameOf } from './footprint.js';
@@ -16,11 +16,18 @@ function holdingsOf({ witness }: Replica): Call[] {
 /** A witness's side. The new term freezes it, and is on disk before it says what it holds. */
 export async function surrender(
   replica: Replica,
-  { from, term }: RequestOf<'collect'>,
+  { from, to, term }: RequestOf<'collect'>,
 ): Promise<Reply> {
+  if (to !== replica.core.id) return notNow(`That address is not member ${to}'s`);
   if (!replica.core.hearLeader(from, term)) return notNow('That term is over');
   await replica.saved();
-  return done(0, encode(holdingsCodec, holdingsOf(replica)));
+  return done(
+    0,
+    encode(holdingsCodec, {
+      instance: replica.store.metadata.instance,
+      calls: holdingsOf(replica),
+    }),
+  );
 }
 
 /** A client's own calls keep their order. */
@@ -43,9 +50,9 @@ export async function recover(replica: Replica, leader: Leader): Promise<void> {
   const isOver = (): boolean =>
     holdings.length >= quorum || core.leader !== leader || replica.isStopped;
   const callers = new Callers(settings.transport, environment, address);
-  const request = { type: 'collect', from: core.id, term: leader.term } as const;
 
   async function collect(id: string): Promise<void> {
+    const request = { type: 'collect', from: core.id, to: id, term: leader.term } as const;
     for (let limitMs = settings.electionTimeoutMs / 2; !isOver(); await replica.until(isOver, 1)) {
       const start = environment.now();
       const reply = await callers.ask(
@@ -54,8 +61,10 @@ export async function recover(replica: Replica, leader: Leader): Promise<void> {
         request,
         limitMs,
       );
-      if (reply.type === 'done') {
-        if (!isOver()) holdings.push(decode(holdingsCodec, reply.result));
+      const answer = reply.type === 'done' ? decode(holdingsCodec, reply.result) : undefined;
+      // A member with a new folder has forgotten what it accepted.
+      if (answer && [0, answer.instance].includes(seatOf(core.log.membership, id)?.instance ?? 0)) {
+        if (!isOver()) holdings.push(answer.calls);
         replica.wake();
         return;
       }

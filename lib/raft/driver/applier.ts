@@ -195,9 +195,10 @@ export class Applier {
     return done(index);
   }
 
-  /** They come in no order, so an acknowledgement in one could cancel another. None is heeded. */
+  /** They come in no order, so an acknowledgement in one could cancel another until all are applied. */
   async #replay(entry: Entry, calls: readonly Call[], index: number): Promise<Reply> {
     for (const [place, call] of calls.entries()) await this.#applyOnce(entry, call, place, index);
+    for (const call of calls) this.sessions.acknowledge(call);
     return done(index);
   }
 

@@ -15,9 +15,13 @@ export interface World {
 
 const MiB = 1024 * 1024;
 
+export function witnessFolderOf(directory: string): string {
+  return join(directory, 'witness');
+}
+
 export function realWorld({ directory, key, oldKeys }: RaftOptions): World {
   const path = directory === null ? undefined : checkDirectory(directory);
-  const witnessPath = path && join(path, 'witness');
+  const witnessPath = path && witnessFolderOf(path);
   const open = (folder: string | undefined, segmentBytes: number): Promise<WriteAheadLog> => {
     const options = { key, oldKeys, segmentBytes };
     return folder === undefined

@@ -1,0 +1,2 @@
+export type { GossipOptions } from './options.js';
+export { type GossipEvents, GossipPeer } from './peer.js';

@@ -1,0 +1,228 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { GossipPeer } from 'latchwork/gossip';
+import { MemoryTransport, NatsTransport, TcpTransport } from 'latchwork/net';
+import { expect, onTestFinished, test } from 'vitest';
+import { child } from '../support/actors.js';
+import { newAuthority } from '../support/certificates.js';
+import { eventually, failureOf } from '../support/nodes.js';
+import { hasProgram } from '../support/programs.js';
+import { text } from '../support/scenarios.js';
+import { startNats } from '../support/servers.js';
+
+const ANY_PORT = '127.0.0.1:0';
+
+/** It notes what it hears, and who has gone. */
+async function start(options = {}) {
+  const peer = await GossipPeer.start({ listen: ANY_PORT, ...options });
+  onTestFinished(() => peer.close());
+  Object.assign(peer, { heard: [], gone: [] });
+  peer.on('message', (payload) =>
+    peer.heard.push(payload.length > 100 ? payload.length : text(payload)),
+  );
+  return peer.on('gone', (...values) => peer.gone.push(values));
+}
+
+async function startMany(count, optionsOf = (_place) => ({})) {
+  const peers = [];
+  while (peers.length < count)
+    peers.push(
+      await start({
+        contacts: peers.slice(0, 2).map(({ address }) => address),
+        ...optionsOf(peers.length),
+      }),
+    );
+  return peers;
+}
+
+/** Delivery is only probable while links change, so it broadcasts until one reaches all. */
+async function expectConnected([sender, ...others]) {
+  const sent = [];
+  await eventually(async () => {
+    const earlier = sent.slice();
+    sent.push(`probe ${performance.now()}`);
+    await sender.broadcast(Buffer.from(sent.at(-1)));
+    return earlier.some((probe) => others.every(({ heard }) => heard.includes(probe)));
+  }).toBe(true);
+  for (const { heard } of others) expect(new Set(heard).size).toBe(heard.length);
+}
+
+async function hostPeers({ load, tell, forever }, { count, options }) {
+  const { GossipPeer: Peer } = await load('latchwork/gossip');
+  const addresses = [];
+  while (addresses.length < count)
+    addresses.push((await Peer.start({ listen: '127.0.0.1:0', ...options })).address);
+  tell(addresses);
+  await forever();
+}
+
+test('50 peers over TCP recover from losing half their number at once', async () => {
+  const options = { peerTimeout: 2000, shuffleInterval: 100 };
+  const [first] = await startMany(1, () => options);
+  const doomed = child(hostPeers, {
+    count: 25,
+    options: { ...options, contacts: [first.address] },
+  });
+  const dead = await doomed.next();
+  const survivors = [first];
+  for (const contact of dead.slice(1))
+    survivors.push(await start({ ...options, contacts: [contact] }));
+  await expectConnected(survivors);
+  await eventually(() => survivors.every((peer) => peer.reserveSize >= 25)).toBe(true);
+
+  await doomed.kill();
+  await eventually(() =>
+    survivors.flatMap(({ neighbours }) => neighbours).filter((peer) => dead.includes(peer)),
+  ).toEqual([]);
+  await expectConnected(survivors);
+  expect(
+    survivors.flatMap(({ gone }) => gone).filter(([, reason]) => reason === 'failed').length,
+  ).toBeGreaterThan(10);
+});
+
+test.each(['plumtree', 'flood'])(
+  'with %s, every peer hears every other once',
+  async (broadcast) => {
+    const peers = await startMany(6, () => ({ broadcast }));
+    await expectConnected(peers);
+    await Promise.all(
+      peers.flatMap((peer, place) =>
+        Array.from({ length: 50 }, (_, turn) => peer.broadcast(Buffer.from(`${place}/${turn}`))),
+      ),
+    );
+    const heardBy = ({ heard }) => heard.filter((each) => each.includes('/'));
+    await eventually(() => peers.map((peer) => heardBy(peer).length)).toEqual(Array(6).fill(250));
+    for (const [place, peer] of peers.entries())
+      expect(new Set(heardBy(peer).filter((each) => !each.startsWith(`${place}/`))).size).toBe(250);
+  },
+);
+
+test('events name the neighbour, the origin and a graceful leave', async () => {
+  const first = await start();
+  const second = await start({ contacts: [first.address] });
+  expect(await once(second, 'discovered')).toEqual([first.address]);
+  const payload = Buffer.from('sent');
+  void second.broadcast(payload);
+  payload.fill(0);
+  expect(await once(first, 'message')).toEqual([
+    new Uint8Array(Buffer.from('sent')),
+    second.address,
+  ]);
+  await second.close();
+  await eventually(() => first.gone).toEqual([[second.address, 'left']]);
+  expect(await failureOf(second.broadcast(payload))).toMatchObject({ code: 'ERR_DISPOSED' });
+  expect(await failureOf(first.waitForNeighbour({ timeout: 10 }))).toMatchObject({
+    code: 'ERR_TIMEOUT',
+  });
+});
+
+test('a frozen peer is noticed, holds broadcasts up only until then, and comes back', async () => {
+  const options = { peerTimeout: 1000 };
+  const [sender, receiver] = await startMany(2, () => ({ ...options, broadcast: 'flood' }));
+  const frozen = child(hostPeers, {
+    count: 1,
+    options: { ...options, contacts: [sender.address] },
+  });
+  const [address] = await frozen.next();
+  frozen.port.kill('SIGSTOP');
+  for (let left = 60; left > 0; left--) await sender.broadcast(new Uint8Array(2 ** 20));
+  expect(sender.gone).toContainEqual([address, 'failed']);
+  await eventually(() => receiver.heard.length).toBe(60);
+  frozen.port.kill('SIGCONT');
+  await eventually(() => sender.neighbours).toContain(address);
+});
+
+test('a peer that pings and does not read is treated as failed', async () => {
+  const transport = new MemoryTransport();
+  const connect = transport.connect.bind(transport);
+  transport.connect = (to, ...rest) =>
+    Object.assign(connect(to, ...rest), to === 'slow' && { queuedBytes: 2 ** 22 });
+  const options = { transport, peerTimeout: 200 };
+  const peer = await start({ ...options, listen: 'quick' });
+  const failure = once(peer, 'unreachable');
+  await start({ ...options, listen: 'slow', contacts: ['quick'] });
+  expect(await failure).toMatchObject(['slow', { message: 'The peer does not keep up' }]);
+});
+
+test('peers rejoin after a partition, and find a contact that starts late', async () => {
+  const transport = new MemoryTransport();
+  const optionsOf = (place) => ({
+    transport,
+    listen: `p${place}`,
+    contacts: ['p0', 'p15'],
+    peerTimeout: 300,
+    shuffleInterval: 50,
+  });
+  const peers = await startMany(16, optionsOf);
+  await expectConnected(peers);
+  const island = peers.slice(8).map(({ address }) => address);
+  transport.partition(island);
+  await eventually(() =>
+    peers
+      .slice(0, 8)
+      .flatMap(({ neighbours }) => neighbours)
+      .filter((peer) => island.includes(peer)),
+  ).toEqual([]);
+  transport.heal();
+  await expectConnected(peers);
+
+  const early = await start({ ...optionsOf(16), contacts: ['late'] });
+  await start({ ...optionsOf(17), listen: 'late', contacts: [] });
+  expect(await early.waitForNeighbour()).toBe('late');
+});
+
+test('garbage and other groups are turned away', async () => {
+  const [first, second] = await startMany(2);
+  expect(await failureOf(start({ contacts: [first.address], group: 'other' }))).toMatchObject({
+    code: 'ERR_INCOMPATIBLE',
+  });
+  const socket = connect(Number(first.address.split(':')[1]), '127.0.0.1').on('error', () => {});
+  socket.write('latchwork/1 gossip/1 default\n\x04\0\0\0\x03bad');
+  await new Promise((resolve) => socket.resume().on('close', resolve));
+  await expectConnected([first, second]);
+});
+
+test.runIf(hasProgram('openssl', 'openssl'))(
+  'over TLS, only members’ certificates take part',
+  async () => {
+    const issue = newAuthority();
+    const transport = new TcpTransport(issue('/OU=latchwork-member'));
+    const peers = await startMany(3, () => ({ transport }));
+    await expectConnected(peers);
+    const tls = { ...issue('/CN=client').tls, isMember: () => true };
+    const outsider = await start({
+      transport: new TcpTransport({ tls }),
+      contacts: [peers[0].address],
+    });
+    expect(outsider.neighbours).toEqual([]);
+  },
+);
+
+test.runIf(hasProgram('nats-server', 'nats-server'))('it runs over NATS', async () => {
+  const server = await startNats();
+  onTestFinished(server.stop);
+  const transport = new NatsTransport({ servers: server.url });
+  await expectConnected(await startMany(4, (place) => ({ transport, listen: `p${place}` })));
+});
+
+test('bad options and payloads are refused', async () => {
+  const cases = [
+    { activeView: 2 },
+    { passiveView: 0 },
+    { passiveWalk: 7 },
+    { shuffleActive: 6 },
+    { shuffleInterval: 0 },
+    { window: 100 },
+    { peerTimeout: '5' },
+    { broadcast: 'tree' },
+    { group: 'a b' },
+    { contacts: ['nowhere'] },
+  ];
+  for (const options of cases)
+    await expect(start(options)).rejects.toThrow(`options.${Object.keys(options)}`);
+  const peer = await start();
+  await expect(peer.broadcast('text')).rejects.toThrow(TypeError);
+  expect(await failureOf(peer.broadcast(new Uint8Array(2 ** 20 + 1)))).toMatchObject({
+    code: 'ERR_LIMIT',
+  });
+});
