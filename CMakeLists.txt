@@ -20,7 +20,7 @@ list(FILTER core_sources EXCLUDE REGEX "/native/binding/")
 find_package(Threads REQUIRED)
 add_library(core OBJECT ${core_sources})
 target_include_directories(core PUBLIC native)
-target_link_libraries(core PUBLIC Threads::Threads)
+target_link_libraries(core PUBLIC Threads::Threads $<$<PLATFORM_ID:Windows>:synchronization>)
 
 if(CMAKE_JS_VERSION)
   file(GLOB binding_sources CONFIGURE_DEPENDS native/binding/*.cpp)

@@ -8,10 +8,14 @@
       "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],
       "cflags!": ["-fno-exceptions"],
-      "cflags_cc!": ["-fno-exceptions", "-std=gnu++17"],
+      # Without RTTI, make_shared would need a newer libstdc++ than Node does.
+      "cflags_cc!": ["-fno-exceptions", "-fno-rtti", "-std=gnu++17"],
       "cflags_cc": ["-std=c++20", "-O3", "-fvisibility=hidden"],
       # The record of ended threads must outlive the last worker that loaded the addon.
-      "conditions": [["OS=='linux'", { "ldflags": ["-Wl,-z,nodelete"] }]],
+      "conditions": [
+        ["OS=='linux'", { "ldflags": ["-Wl,-z,nodelete"] }],
+        ["OS=='win'", { "libraries": ["synchronization.lib"] }]
+      ],
       "xcode_settings": {
         "CLANG_CXX_LANGUAGE_STANDARD": "c++20",
         "GCC_ENABLE_CPP_EXCEPTIONS": "YES",

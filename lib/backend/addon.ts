@@ -2,7 +2,7 @@ import type { Kernels, WaitKernels } from './kernels.js';
 import type { SystemCalls } from './system.js';
 
 /** Equals kAbiVersion in native/binding/addon.cpp. */
-const ABI_VERSION = 1;
+const ABI_VERSION = 2;
 
 export interface Addon {
   latchworkAbi: number;

@@ -46,6 +46,13 @@ export function withCrossovers(native: Kernels, fallback: Kernels): Kernels {
       length < from.CRC_BYTES
         ? fallback.crc32c(bytes, length, state)
         : native.crc32c(bytes, length, state),
+    fnv1a32Keys: (bytes, keyLength, start, hashes) =>
+      (bytes.length < from.BATCH_BYTES ? fallback : native).fnv1a32Keys(
+        bytes,
+        keyLength,
+        start,
+        hashes,
+      ),
     fnv1a32Batch: (bytes, ends, start, hashes) =>
       (bytes.length < from.BATCH_BYTES ? fallback : native).fnv1a32Batch(
         bytes,

@@ -9,7 +9,7 @@ import type { SystemCalls } from './system.js';
 /** Which implementation this thread runs. */
 export interface Backend {
   readonly name: 'native' | 'fallback';
-  /** 'scalar', 'avx2' or 'avx512'; 'none' on the fallback. */
+  /** 'scalar', 'avx2', 'avx512' or 'neon'; 'none' on the fallback. */
   readonly simd: string;
   /** Why the fallback runs, or why the SIMD level is not the one asked for. */
   readonly reason?: string;

@@ -12,6 +12,8 @@ export interface HashKernels {
   fnv1a64(bytes: Uint8Array, length: number, state: Int32Array): void;
   /** Key i ends at `ends[i]`. False if an end is out of order or beyond `bytes`. */
   fnv1a32Batch(bytes: Uint8Array, ends: Uint32Array, start: number, hashes: Uint32Array): boolean;
+  /** Keys of one length, until they or `hashes` run out. */
+  fnv1a32Keys(bytes: Uint8Array, keyLength: number, start: number, hashes: Uint32Array): void;
   fnv1a64Batch(
     bytes: Uint8Array,
     ends: Uint32Array,

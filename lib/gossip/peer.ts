@@ -51,6 +51,8 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   readonly #events: (() => void)[] = [];
   /** Of contacts, while it starts. */
   readonly #refusals = new Map<string, LatchworkError>();
+  readonly #longPauseMs: number;
+  #awakeAt = systemEnvironment.now();
   #hasStarted = false;
   #waitingBytes = 0;
   #poll: Promise<void> | undefined;
@@ -60,9 +62,12 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     super();
     this.address = address;
     this.#listener = listener;
+    this.#longPauseMs = 2 * SILENT_BEATS * settings.beatMs;
     this.#wires = new Wires(settings, address, {
       isNeighbour: (peer) => this.#core.views.active.has(peer),
-      receive: (from, message) => this.#closed ?? this.#core.step(from, message),
+      receive: (from, message) => {
+        if (!this.#closed && !this.#recoverFromPause()) this.#core.step(from, message);
+      },
       fail: (peer, error) =>
         queueMicrotask(() => {
           if (this.#closed) return;
@@ -77,8 +82,10 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     });
     this.#core = new GossipCore(address, settings, systemEnvironment.random, {
       send: (to, message) => this.#wires.send(to, message),
-      deliver: ({ payload, origin }) =>
-        this.#announce(() => this.emit('message', new Uint8Array(payload), origin)),
+      deliver: ({ payload, origin }) => {
+        if (origin !== address)
+          this.#announce(() => this.emit('message', new Uint8Array(payload), origin));
+      },
       discovered: (peer) => this.#announce(() => this.emit('discovered', peer)),
       gone: (peer, reason) => {
         if (reason !== 'replaced') this.#wires.hangUp(peer, 'It has gone');
@@ -133,7 +140,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
 
   /**
    * Sends up to 1 MiB to all other peers, and resolves when it is on its way. It waits while a
-   * neighbour is behind, which is for no longer than `peerTimeout` at a time.
+   * neighbour is behind, or while the group's traffic is at its limit.
    */
   async broadcast(payload: Uint8Array, options?: WaitOptions): Promise<void> {
     if (!(payload instanceof Uint8Array)) throw wrongType('payload', 'a Uint8Array', payload);
@@ -142,17 +149,14 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     timeoutOf(options);
     this.#lifetime.signal.throwIfAborted();
     const copy = Buffer.from(payload);
-    if (!this.#wires.isBackedUp) return void this.#core.broadcast(copy);
+    const isFree = (): boolean => !this.#wires.isBackedUp && !this.#core.tree.isSaturated;
+    if (isFree()) return void this.#core.broadcast(copy);
     const weight = 256 + copy.length;
     if (this.#waitingBytes + weight > MAX_WAITING_BYTES)
       throw new LatchworkError('ERR_LIMIT', '64 MiB of broadcasts are waiting; await some');
     this.#waitingBytes += weight;
     try {
-      await this.#when(
-        () => !this.#wires.isBackedUp,
-        () => this.#core.broadcast(copy),
-        options,
-      );
+      await this.#when(isFree, () => this.#core.broadcast(copy), options);
     } finally {
       this.#waitingBytes -= weight;
     }
@@ -178,6 +182,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     const { views } = this.#core;
     let ticks = 0;
     const tick = (): void => {
+      this.#recoverFromPause();
       this.#core.tree.tick();
       if (++ticks % TICKS_PER_BEAT > 0) return;
       this.#core.beat();
@@ -198,6 +203,20 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
       this.#hasStarted = true;
       this.#emitEvents();
     });
+  }
+
+  /**
+   * Its neighbours have given it up, and what it holds or has yet to read may be older than their windows.
+   * Says whether there was such a pause.
+   */
+  #recoverFromPause(): boolean {
+    const [then, now] = [this.#awakeAt, systemEnvironment.now()];
+    this.#awakeAt = now;
+    if (now - then < this.#longPauseMs) return false;
+    this.#core.tree.recent.forgetPayloads();
+    this.#wires.close('This peer was paused');
+    for (const peer of this.neighbours) this.#core.views.fail(peer);
+    return true;
   }
 
   /** Calls `act` in the same step in which `holds`. */
@@ -229,6 +248,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   async #close(): Promise<void> {
     this.#lifetime.abort(new LatchworkError('ERR_DISPOSED', 'The peer is closed'));
     for (const stop of this.#stopTimers) stop();
+    this.#core.tree.handOver();
     this.#core.views.leave();
     // A neighbour that saw its own connection close first would take this peer for failed.
     const endsAt = systemEnvironment.now() + FAREWELL_MS;

@@ -98,9 +98,9 @@ export class Wires {
       if (++state.idleBeats > 2 * SILENT_BEATS) connection.close('The peer is silent');
   }
 
-  close(): void {
-    for (const peer of this.#outgoing.keys()) this.hangUp(peer);
-    for (const connection of this.#incoming.keys()) connection.close();
+  close(cause?: string): void {
+    for (const peer of this.#outgoing.keys()) this.hangUp(peer, cause);
+    for (const connection of this.#incoming.keys()) connection.close(cause);
   }
 
   #dial(peer: string): Wire | undefined {

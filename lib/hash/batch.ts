@@ -15,21 +15,26 @@ function isList(keys: readonly HashData[] | PackedKeys): keys is readonly HashDa
   return Array.isArray(keys);
 }
 
-function unpack(keys: PackedKeys): { bytes: Uint8Array; ends: Uint32Array } {
+/** Without `ends`, all `count` keys have one length. */
+function unpack(keys: PackedKeys): { bytes: Uint8Array; count: number; ends?: Uint32Array } {
   const bytes = viewBytes('keys.bytes', checkObject('keys', keys).bytes);
   checkInteger('keys.bytes.length', bytes.length, 0, 0xffffffff);
   const { ends, keyLength } = keys as { ends?: Uint32Array; keyLength: number };
   if (ends !== undefined) {
     if (typedArrayName(ends) !== 'Uint32Array') throw wrongType('keys.ends', 'a Uint32Array', ends);
-    return { bytes, ends };
+    return { bytes, count: ends.length, ends };
   }
   checkInteger('keys.keyLength', keyLength, 1, 0xffffffff);
   if (bytes.length % keyLength !== 0) {
     throw outOfRange('keys.keyLength', `a divisor of the ${bytes.length} bytes`, keyLength);
   }
-  const evenEnds = new Uint32Array(bytes.length / keyLength);
-  for (let key = 0; key < evenEnds.length; key++) evenEnds[key] = (key + 1) * keyLength;
-  return { bytes, ends: evenEnds };
+  return { bytes, count: bytes.length / keyLength };
+}
+
+function evenEnds(count: number, keyLength: number): Uint32Array {
+  const ends = new Uint32Array(count);
+  for (let key = 0; key < count; key++) ends[key] = (key + 1) * keyLength;
+  return ends;
 }
 
 function badEnds(): RangeError {
@@ -53,9 +58,10 @@ export function fnv1a32Batch(
     for (let key = 0; key < hashes.length; key++) hashes[key] = fnv1a32(keys[key], each);
     return hashes;
   }
-  const { bytes, ends } = unpack(keys);
-  const hashes = new Uint32Array(ends.length);
-  if (!kernels.fnv1a32Batch(bytes, ends, start, hashes)) throw badEnds();
+  const { bytes, count, ends } = unpack(keys);
+  const hashes = new Uint32Array(count);
+  if (ends === undefined) kernels.fnv1a32Keys(bytes, bytes.length / count || 1, start, hashes);
+  else if (!kernels.fnv1a32Batch(bytes, ends, start, hashes)) throw badEnds();
   return hashes;
 }
 
@@ -70,8 +76,8 @@ export function fnv1a64Batch(
     for (let key = 0; key < hashes.length; key++) hashes[key] = fnv1a64(keys[key], each);
     return hashes;
   }
-  const { bytes, ends } = unpack(keys);
-  const hashes = new BigUint64Array(ends.length);
+  const { bytes, count, ends = evenEnds(count, bytes.length / count) } = unpack(keys);
+  const hashes = new BigUint64Array(count);
   if (!kernels.fnv1a64Batch(bytes, ends, start64(options), hashes)) throw badEnds();
   return hashes;
 }

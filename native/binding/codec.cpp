@@ -1,7 +1,11 @@
 #include "binding/call.h"
+#include "platform/os.h"
 
 namespace latchwork::binding {
 namespace {
+
+// A large result is often fresh memory, whose pages cost more one by one than the encoding does.
+constexpr size_t kPrefaultBytes = size_t{128} * 1024;
 
 // One of the four arrays that LEB128 pairs with.
 struct Integers {
@@ -38,7 +42,7 @@ Napi::Value decodeLeb128(const Call& call) {
   const auto [view, isWide, isSigned] = integers(call, 2);
   const Bytes bytes = whole.subspan(start);
   const Leb128Progress done =
-      isWide ? scalar::decodeLeb128x64(bytes, view.as<uint64_t>(), isSigned)
+      isWide ? call.simd().decodeLeb128x64(bytes, view.as<uint64_t>(), isSigned)
              : call.simd().decodeLeb128x32(bytes, view.as<uint32_t>(), isSigned);
   return outcome(call, start, done, view.length);
 }
@@ -46,7 +50,7 @@ Napi::Value decodeLeb128(const Call& call) {
 // (values) => bytes
 Napi::Value measureLeb128(const Call& call) {
   const auto [view, isWide, isSigned] = integers(call, 0);
-  return call.result(isWide ? scalar::measureLeb128x64(view.as<uint64_t>(), isSigned)
+  return call.result(isWide ? call.simd().measureLeb128x64(view.as<uint64_t>(), isSigned)
                             : call.simd().measureLeb128x32(view.as<uint32_t>(), isSigned));
 }
 
@@ -54,8 +58,9 @@ Napi::Value measureLeb128(const Call& call) {
 Napi::Value encodeLeb128(const Call& call) {
   const auto [view, isWide, isSigned] = integers(call, 0);
   const MutableBytes bytes = call.bytes(1);
+  if (bytes.size() >= kPrefaultBytes) os::prefault(bytes);
   const Leb128Progress done =
-      isWide ? scalar::encodeLeb128x64(view.as<uint64_t>(), bytes, isSigned)
+      isWide ? call.simd().encodeLeb128x64(view.as<uint64_t>(), bytes, isSigned)
              : call.simd().encodeLeb128x32(view.as<uint32_t>(), bytes, isSigned);
   return outcome(call, 0, done, view.length);
 }

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "binding/call.h"
 
 namespace latchwork::binding {
@@ -29,6 +31,13 @@ Napi::Value fnv1a32Batch(const Call& call) {
                                 call.uint32(2), call.array<uint32_t>(3, napi_uint32_array)));
 }
 
+// (bytes, keyLength, start, hashes)
+Napi::Value fnv1a32Keys(const Call& call) {
+  call.simd().fnv1a32Keys(call.bytes(0), std::max(1U, call.uint32(1)), call.uint32(2),
+                          call.array<uint32_t>(3, napi_uint32_array));
+  return {};
+}
+
 Napi::Value fnv1a64Batch(const Call& call) {
   return call.result(fnv1aBatch(call.bytes(0), call.array<const uint32_t>(1, napi_uint32_array),
                                 loadUnaligned<uint64_t>(state64(call, 2)),
@@ -43,6 +52,7 @@ void exportHash(Exports& exports) {
   exports.add<hash32<&SimdLevel::crc32c>>("crc32c");
   exports.add<fnv1a64>("fnv1a64");
   exports.add<fnv1a32Batch>("fnv1a32Batch");
+  exports.add<fnv1a32Keys>("fnv1a32Keys");
   exports.add<fnv1a64Batch>("fnv1a64Batch");
 }
 

@@ -11,5 +11,8 @@ void reverseEndianness(MutableBytes bytes, size_t width);
 namespace avx2 {
 void reverseEndianness(MutableBytes bytes, size_t width);
 }
+namespace neon {
+void reverseEndianness(MutableBytes bytes, size_t width);
+}
 
 }  // namespace latchwork

@@ -36,13 +36,52 @@ Leb128Progress encodeLeb128x64(std::span<const uint64_t> values, MutableBytes by
 namespace avx2 {
 size_t countLeb128(Bytes bytes);
 Leb128Progress decodeLeb128x32(Bytes bytes, std::span<uint32_t> values, bool isSigned);
-size_t measureLeb128x32(std::span<const uint32_t> values, bool isSigned);
+Leb128Progress decodeLeb128x64(Bytes bytes, std::span<uint64_t> values, bool isSigned);
 Leb128Progress encodeLeb128x32(std::span<const uint32_t> values, MutableBytes bytes, bool isSigned);
+Leb128Progress encodeLeb128x64(std::span<const uint64_t> values, MutableBytes bytes, bool isSigned);
+size_t measureLeb128x32(std::span<const uint32_t> values, bool isSigned);
 }  // namespace avx2
 
 namespace avx512 {
+size_t countLeb128(Bytes bytes);
 Leb128Progress decodeLeb128x32(Bytes bytes, std::span<uint32_t> values, bool isSigned);
+Leb128Progress decodeLeb128x64(Bytes bytes, std::span<uint64_t> values, bool isSigned);
 Leb128Progress encodeLeb128x32(std::span<const uint32_t> values, MutableBytes bytes, bool isSigned);
+Leb128Progress encodeLeb128x64(std::span<const uint64_t> values, MutableBytes bytes, bool isSigned);
+size_t measureLeb128x64(std::span<const uint64_t> values, bool isSigned);
 }  // namespace avx512
+
+namespace neon {
+size_t countLeb128(Bytes bytes);
+Leb128Progress decodeLeb128x32(Bytes bytes, std::span<uint32_t> values, bool isSigned);
+Leb128Progress decodeLeb128x64(Bytes bytes, std::span<uint64_t> values, bool isSigned);
+Leb128Progress encodeLeb128x32(std::span<const uint32_t> values, MutableBytes bytes, bool isSigned);
+Leb128Progress encodeLeb128x64(std::span<const uint64_t> values, MutableBytes bytes, bool isSigned);
+}  // namespace neon
+
+// A vector kernel stops short of the end or of a bad value, and leaves the rest to the scalar one.
+template <typename Word>
+Leb128Progress finishDecoding(Leb128Progress done, Bytes bytes, std::span<Word> values,
+                              bool isSigned) {
+  bytes = bytes.subspan(done.bytes);
+  values = values.subspan(done.values);
+  if constexpr (sizeof(Word) == 4) {
+    return done + scalar::decodeLeb128x32(bytes, values, isSigned);
+  } else {
+    return done + scalar::decodeLeb128x64(bytes, values, isSigned);
+  }
+}
+
+template <typename Word>
+Leb128Progress finishEncoding(Leb128Progress done, std::span<const Word> values, MutableBytes bytes,
+                              bool isSigned) {
+  values = values.subspan(done.values);
+  bytes = bytes.subspan(done.bytes);
+  if constexpr (sizeof(Word) == 4) {
+    return done + scalar::encodeLeb128x32(values, bytes, isSigned);
+  } else {
+    return done + scalar::encodeLeb128x64(values, bytes, isSigned);
+  }
+}
 
 }  // namespace latchwork

@@ -6,18 +6,21 @@
 
 #ifdef LATCHWORK_X64
 LATCHWORK_BEGIN_AVX2
+#include "codec/leb128_words.h"
+
 namespace latchwork::avx2 {
 namespace {
 
 __m256i load(const void* at) { return _mm256_loadu_si256(static_cast<const __m256i*>(at)); }
 __m256i splat32(int32_t value) { return _mm256_set1_epi32(value); }
 
-// Bit i is set if byte i of the 64 ends a value.
-uint64_t terminators(const uint8_t* at) {
-  const uint64_t low = static_cast<uint32_t>(_mm256_movemask_epi8(load(at)));
-  const uint64_t high = static_cast<uint32_t>(_mm256_movemask_epi8(load(at + 32)));
-  return ~(low | high << 32);
-}
+struct Isa {
+  static uint64_t terminators(const uint8_t* at) {
+    const uint64_t low = static_cast<uint32_t>(_mm256_movemask_epi8(load(at)));
+    const uint64_t high = static_cast<uint32_t>(_mm256_movemask_epi8(load(at + 32)));
+    return ~(low | high << 32);
+  }
+};
 
 // Decodes eight values, given the eight bytes at the start of each. False if one is bad.
 template <bool Signed>
@@ -69,7 +72,7 @@ Leb128Progress decodeBatches(Bytes bytes, std::span<uint32_t> values) {
     while (count < kBatchValues && count + kWindowValues + 8 <= room &&
            at + kWindowReach <= bytes.size()) {
       const uint8_t* window = &bytes[at];
-      const uint64_t ends = terminators(window);
+      const uint64_t ends = Isa::terminators(window);
       if (ends == 0) return done;
       const auto found = static_cast<size_t>(std::popcount(ends));
       uint64_t begins = ends << 1 | 1;
@@ -139,7 +142,7 @@ size_t encodeEight(const uint32_t* from, uint8_t* to) {
 size_t countLeb128(Bytes bytes) {
   size_t count = 0;
   for (; bytes.size() >= 64; bytes = bytes.subspan(64)) {
-    count += static_cast<size_t>(std::popcount(terminators(bytes.data())));
+    count += static_cast<size_t>(std::popcount(Isa::terminators(bytes.data())));
   }
   return count + scalar::countLeb128(bytes);
 }
@@ -147,8 +150,13 @@ size_t countLeb128(Bytes bytes) {
 Leb128Progress decodeLeb128x32(Bytes bytes, std::span<uint32_t> values, bool isSigned) {
   const Leb128Progress done =
       isSigned ? decodeBatches<true>(bytes, values) : decodeBatches<false>(bytes, values);
-  return done +
-         scalar::decodeLeb128x32(bytes.subspan(done.bytes), values.subspan(done.values), isSigned);
+  return finishDecoding(done, bytes, values, isSigned);
+}
+
+Leb128Progress decodeLeb128x64(Bytes bytes, std::span<uint64_t> values, bool isSigned) {
+  const Leb128Progress done = isSigned ? Leb128Words<Isa, uint64_t, true>::decode(bytes, values)
+                                       : Leb128Words<Isa, uint64_t, false>::decode(bytes, values);
+  return finishDecoding(done, bytes, values, isSigned);
 }
 
 size_t measureLeb128x32(std::span<const uint32_t> values, bool isSigned) {
@@ -174,8 +182,14 @@ Leb128Progress encodeLeb128x32(std::span<const uint32_t> values, MutableBytes by
     done.bytes += isSigned ? encodeEight<true>(&values[done.values], &bytes[done.bytes])
                            : encodeEight<false>(&values[done.values], &bytes[done.bytes]);
   }
-  return done +
-         scalar::encodeLeb128x32(values.subspan(done.values), bytes.subspan(done.bytes), isSigned);
+  return finishEncoding(done, values, bytes, isSigned);
+}
+
+Leb128Progress encodeLeb128x64(std::span<const uint64_t> values, MutableBytes bytes,
+                               bool isSigned) {
+  const Leb128Progress done = isSigned ? Leb128Words<Isa, uint64_t, true>::encode(values, bytes)
+                                       : Leb128Words<Isa, uint64_t, false>::encode(values, bytes);
+  return finishEncoding(done, values, bytes, isSigned);
 }
 
 }  // namespace latchwork::avx2

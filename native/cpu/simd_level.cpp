@@ -1,6 +1,7 @@
 #include "cpu/simd_level.h"
 
 #include "cpu/target.h"
+#include "platform/os.h"
 
 namespace latchwork {
 namespace {
@@ -9,12 +10,16 @@ constexpr SimdLevel kScalar{
     .name = "scalar",
     .fnv1a32 = scalar::fnv1a32,
     .fnv1a64 = scalar::fnv1a64,
+    .fnv1a32Keys = scalar::fnv1a32Keys,
     .adler32 = scalar::adler32,
     .crc32c = scalar::crc32c,
     .countLeb128 = scalar::countLeb128,
     .decodeLeb128x32 = scalar::decodeLeb128x32,
+    .decodeLeb128x64 = scalar::decodeLeb128x64,
     .measureLeb128x32 = scalar::measureLeb128x32,
+    .measureLeb128x64 = scalar::measureLeb128x64,
     .encodeLeb128x32 = scalar::encodeLeb128x32,
+    .encodeLeb128x64 = scalar::encodeLeb128x64,
     .reverseEndianness = scalar::reverseEndianness,
     .copyBytes = scalar::copyBytes,
     .swapBytes = scalar::swapBytes,
@@ -25,12 +30,16 @@ constexpr SimdLevel kAvx2{
     .name = "avx2",
     .fnv1a32 = avx2::fnv1a32,
     .fnv1a64 = avx2::fnv1a64,
+    .fnv1a32Keys = avx2::fnv1a32Keys,
     .adler32 = avx2::adler32,
     .crc32c = avx2::crc32c,
     .countLeb128 = avx2::countLeb128,
     .decodeLeb128x32 = avx2::decodeLeb128x32,
+    .decodeLeb128x64 = avx2::decodeLeb128x64,
     .measureLeb128x32 = avx2::measureLeb128x32,
+    .measureLeb128x64 = scalar::measureLeb128x64,
     .encodeLeb128x32 = avx2::encodeLeb128x32,
+    .encodeLeb128x64 = avx2::encodeLeb128x64,
     .reverseEndianness = avx2::reverseEndianness,
     .copyBytes = avx2::copyBytes,
     .swapBytes = avx2::swapBytes,
@@ -40,12 +49,16 @@ constexpr SimdLevel kAvx512{
     .name = "avx512",
     .fnv1a32 = avx512::fnv1a32,
     .fnv1a64 = avx512::fnv1a64,
+    .fnv1a32Keys = avx2::fnv1a32Keys,
     .adler32 = avx2::adler32,
     .crc32c = avx2::crc32c,
-    .countLeb128 = avx2::countLeb128,
+    .countLeb128 = avx512::countLeb128,
     .decodeLeb128x32 = avx512::decodeLeb128x32,
+    .decodeLeb128x64 = avx512::decodeLeb128x64,
     .measureLeb128x32 = avx2::measureLeb128x32,
+    .measureLeb128x64 = avx512::measureLeb128x64,
     .encodeLeb128x32 = avx512::encodeLeb128x32,
+    .encodeLeb128x64 = avx512::encodeLeb128x64,
     .reverseEndianness = avx2::reverseEndianness,
     .copyBytes = avx2::copyBytes,
     .swapBytes = avx2::swapBytes,
@@ -66,6 +79,28 @@ bool hasAvx512() {
 }
 #endif
 
+#ifdef LATCHWORK_ARM64
+// Compilers use NEON for the scalar copy and swap by themselves.
+constexpr SimdLevel kNeon{
+    .name = "neon",
+    .fnv1a32 = neon::fnv1a32,
+    .fnv1a64 = neon::fnv1a64,
+    .fnv1a32Keys = neon::fnv1a32Keys,
+    .adler32 = neon::adler32,
+    .crc32c = neon::crc32c,
+    .countLeb128 = neon::countLeb128,
+    .decodeLeb128x32 = neon::decodeLeb128x32,
+    .decodeLeb128x64 = neon::decodeLeb128x64,
+    .measureLeb128x32 = scalar::measureLeb128x32,
+    .measureLeb128x64 = scalar::measureLeb128x64,
+    .encodeLeb128x32 = neon::encodeLeb128x32,
+    .encodeLeb128x64 = neon::encodeLeb128x64,
+    .reverseEndianness = neon::reverseEndianness,
+    .copyBytes = scalar::copyBytes,
+    .swapBytes = scalar::swapBytes,
+};
+#endif
+
 }  // namespace
 
 std::vector<const SimdLevel*> supportedSimdLevels() {
@@ -73,6 +108,9 @@ std::vector<const SimdLevel*> supportedSimdLevels() {
 #ifdef LATCHWORK_X64
   if (hasAvx2()) levels.push_back(&kAvx2);
   if (hasAvx512()) levels.push_back(&kAvx512);
+#endif
+#ifdef LATCHWORK_ARM64
+  if (os::hasArmCrc()) levels.push_back(&kNeon);
 #endif
   return levels;
 }

@@ -17,12 +17,16 @@ struct SimdLevel {
   std::string_view name;
   decltype(&scalar::fnv1a32) fnv1a32;
   decltype(&scalar::fnv1a64) fnv1a64;
+  decltype(&scalar::fnv1a32Keys) fnv1a32Keys;
   decltype(&scalar::adler32) adler32;
   decltype(&scalar::crc32c) crc32c;
   decltype(&scalar::countLeb128) countLeb128;
   decltype(&scalar::decodeLeb128x32) decodeLeb128x32;
+  decltype(&scalar::decodeLeb128x64) decodeLeb128x64;
   decltype(&scalar::measureLeb128x32) measureLeb128x32;
+  decltype(&scalar::measureLeb128x64) measureLeb128x64;
   decltype(&scalar::encodeLeb128x32) encodeLeb128x32;
+  decltype(&scalar::encodeLeb128x64) encodeLeb128x64;
   decltype(&scalar::reverseEndianness) reverseEndianness;
   decltype(&scalar::copyBytes) copyBytes;
   decltype(&scalar::swapBytes) swapBytes;

@@ -34,3 +34,9 @@
       "avx2,bmi,bmi2,lzcnt,popcnt,pclmul,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
       "avx512vbmi2,avx512vnni,gfni")
 #endif
+
+// NEON is part of every ARM64 processor, so it needs no region.
+#if defined(__aarch64__) && defined(__GNUC__)
+#define LATCHWORK_ARM64 1
+#include <arm_neon.h>
+#endif

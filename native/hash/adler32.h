@@ -15,5 +15,8 @@ uint32_t adler32(Bytes bytes, uint32_t checksum);
 namespace avx2 {
 uint32_t adler32(Bytes bytes, uint32_t checksum);
 }
+namespace neon {
+uint32_t adler32(Bytes bytes, uint32_t checksum);
+}
 
 }  // namespace latchwork

@@ -16,5 +16,8 @@ uint32_t crc32c(Bytes bytes, uint32_t checksum);
 namespace avx2 {
 uint32_t crc32c(Bytes bytes, uint32_t checksum);
 }
+namespace neon {
+uint32_t crc32c(Bytes bytes, uint32_t checksum);
+}
 
 }  // namespace latchwork

@@ -1,15 +1,20 @@
+#include <algorithm>
+
 #include "cpu/target.h"
 #include "hash/fnv1a_powers.h"
 
 #ifdef LATCHWORK_X64
 LATCHWORK_BEGIN_AVX2
+#include "hash/fnv1a_keys.h"
 #include "hash/fnv1a_planes.h"
+#include "hash/fnv1a_rows.h"
 
 namespace latchwork::avx2 {
 namespace {
 
-struct Isa {
+struct Ops {
   using Vector = __m256i;
+  using Words [[gnu::vector_size(32)]] = uint32_t;
 
   static Vector load(const void* at) { return _mm256_loadu_si256(static_cast<const Vector*>(at)); }
   static Vector splat(uint8_t byte) { return _mm256_set1_epi8(static_cast<char>(byte)); }
@@ -67,12 +72,40 @@ struct Isa {
                                          _mm256_cvtepi32_epi64(_mm256_extracti128_si256(lanes, 1)));
     return wide[0] + wide[1] + wide[2] + wide[3];
   }
+
+  // GCC would turn a multiplication by this constant into shifts and additions, which are slower.
+  static Words multiply(Words words, uint32_t factor) {
+    Words factors = Words{} + factor;
+    asm("" : "+x"(factors));
+    return words * factors;
+  }
+
+  static void loadWords(const uint8_t* at, size_t keyBytes, Words* words) {
+    const auto keys = [&](size_t place) {
+      return _mm256_loadu2_m128i(reinterpret_cast<const __m128i*>(at + (place + 4) * keyBytes),
+                                 reinterpret_cast<const __m128i*>(at + place * keyBytes));
+    };
+    const Vector low = _mm256_unpacklo_epi32(keys(0), keys(1));
+    const Vector high = _mm256_unpackhi_epi32(keys(0), keys(1));
+    const Vector nextLow = _mm256_unpacklo_epi32(keys(2), keys(3));
+    const Vector nextHigh = _mm256_unpackhi_epi32(keys(2), keys(3));
+    words[0] = reinterpret_cast<Words>(_mm256_unpacklo_epi64(low, nextLow));
+    words[1] = reinterpret_cast<Words>(_mm256_unpackhi_epi64(low, nextLow));
+    words[2] = reinterpret_cast<Words>(_mm256_unpacklo_epi64(high, nextHigh));
+    words[3] = reinterpret_cast<Words>(_mm256_unpackhi_epi64(high, nextHigh));
+  }
 };
+
+using Isa = WithInterleavedRows<Ops>;
 
 }  // namespace
 
 uint32_t fnv1a32(Bytes bytes, uint32_t hash) { return FnvPlanes<Isa, uint32_t>::hash(bytes, hash); }
 uint64_t fnv1a64(Bytes bytes, uint64_t hash) { return FnvPlanes<Isa, uint64_t>::hash(bytes, hash); }
+
+void fnv1a32Keys(Bytes bytes, size_t keyBytes, uint32_t start, std::span<uint32_t> hashes) {
+  fnv1a32InLanes<Isa>(bytes, keyBytes, start, hashes);
+}
 
 }  // namespace latchwork::avx2
 LATCHWORK_END_TARGET

@@ -2,48 +2,89 @@
 #include "hash/fnv1a_powers.h"
 
 #ifdef LATCHWORK_X64
+namespace latchwork::avx512 {
+namespace {
+
+// Places in a pair of vectors: of their even or odd bytes, or of their low or high halves in turn.
+consteval std::array<uint8_t, 64> picksOf(bool interleaves, size_t which) {
+  std::array<uint8_t, 64> picks{};
+  for (size_t at = 0; at < 64; ++at) {
+    picks[at] =
+        static_cast<uint8_t>(interleaves ? 64 * (at % 2) + at / 2 + 32 * which : 2 * at + which);
+  }
+  return picks;
+}
+constexpr std::array kDeinterleave{picksOf(false, 0), picksOf(false, 1)};
+constexpr std::array kInterleave{picksOf(true, 0), picksOf(true, 1)};
+
+}  // namespace
+}  // namespace latchwork::avx512
+
 LATCHWORK_BEGIN_AVX512
 #include "hash/fnv1a_planes.h"
 
 namespace latchwork::avx512 {
 namespace {
 
+// A plane has its block's bits in their own order, but from the top bit of each byte down.
+// NOLINTBEGIN(modernize-avoid-c-arrays)
 struct Isa {
   using Vector = __m512i;
+  // All ones or all zeros.
+  using Carry = uint64_t;
 
   static Vector load(const void* at) { return _mm512_loadu_si512(at); }
-  static Vector splat(uint8_t byte) { return _mm512_set1_epi8(static_cast<char>(byte)); }
-  static Vector splatLastByte(Vector bytes) { return _mm512_permutexvar_epi8(splat(63), bytes); }
+  static Carry carryOf(bool bit) { return bit ? ~Carry{0} : 0; }
   static Vector majority(Vector a, Vector b, Vector c) {
     return _mm512_ternarylogic_epi64(a, b, c, 0xe8);
   }
 
-  // Both are linear maps of a byte's bits. Byte 7 - i of the matrix selects the inputs of bit i.
-  static Vector splatTopBit(Vector bytes) {
-    return _mm512_gf2p8affine_epi64_epi8(bytes, splat(0x80), 0);
-  }
-  static Vector prefixXorOfBits(Vector bytes) {
-    return _mm512_gf2p8affine_epi64_epi8(bytes, _mm512_set1_epi64(0x0103070f1f3f7fff), 0);
+  // Each eight bytes become a byte of each plane, from the highest down. It is its own inverse.
+  static Vector transposeBits(Vector bytes) {
+    return _mm512_gf2p8affine_epi64_epi8(_mm512_set1_epi64(0x0102040810204080), bytes, 0);
   }
 
-  template <int Distance>
-  static void exchangeBits(Vector& low, Vector& high, Vector mask) {
-    constexpr int kThirdSelectsFirst = 0xe4;
-    const Vector lowered = _mm512_srli_epi64(low, Distance);
-    const Vector raised = _mm512_slli_epi64(high, Distance);
-    low = _mm512_ternarylogic_epi64(low, raised, mask, kThirdSelectsFirst);
-    high = _mm512_ternarylogic_epi64(lowered, high, mask, kThirdSelectsFirst);
+  // Three rounds of parting even from odd bytes bring every eighth together.
+  [[gnu::always_inline]] static void toPlanes(Vector (&rows)[8]) {
+    Vector stages[4][8];
+#pragma GCC unroll 8
+    for (size_t row = 0; row < 8; ++row) stages[0][row] = transposeBits(rows[row]);
+#pragma GCC unroll 24
+    for (size_t step = 0; step < 24; ++step) {
+      const Vector* pair = &stages[step / 8][step % 4 * 2];
+      stages[step / 8 + 1][step % 8] =
+          _mm512_permutex2var_epi8(pair[0], load(kDeinterleave[step / 4 % 2].data()), pair[1]);
+    }
+#pragma GCC unroll 8
+    for (size_t plane = 0; plane < 8; ++plane) rows[plane] = stages[3][7 - plane];
   }
 
-  static Vector prefixXorOfBytes(Vector bytes) {
-    bytes ^= _mm512_bslli_epi128(bytes, 1);
-    bytes ^= _mm512_bslli_epi128(bytes, 2);
-    bytes ^= _mm512_bslli_epi128(bytes, 4);
-    bytes ^= _mm512_bslli_epi128(bytes, 8);
-    const Vector laneTotals = _mm512_shuffle_epi8(bytes, splat(15));
-    return bytes ^ _mm512_alignr_epi64(laneTotals, Vector{}, 6) ^
-           _mm512_alignr_epi64(laneTotals, Vector{}, 4) ^
-           _mm512_alignr_epi64(laneTotals, Vector{}, 2);
+  [[gnu::always_inline]] static void toRows(Vector (&planes)[8]) {
+    Vector stages[4][8];
+#pragma GCC unroll 8
+    for (size_t plane = 0; plane < 8; ++plane) stages[0][7 - plane] = planes[plane];
+#pragma GCC unroll 24
+    for (size_t step = 0; step < 24; ++step) {
+      const Vector* first = &stages[step / 8][step % 8 / 2];
+      stages[step / 8 + 1][step % 8] =
+          _mm512_permutex2var_epi8(first[0], load(kInterleave[step % 2].data()), first[4]);
+    }
+#pragma GCC unroll 8
+    for (size_t row = 0; row < 8; ++row) planes[row] = transposeBits(stages[3][row]);
+  }
+
+  // Within each byte by a linear map, and over the 64 bytes in the scalar unit, which is otherwise
+  // idle.
+  [[gnu::always_inline]] static Vector prefixXor(Vector plane, Carry& carry) {
+    const Vector withinBytes = _mm512_gf2p8affine_epi64_epi8(
+        plane, _mm512_set1_epi64(static_cast<int64_t>(0xfffefcf8f0e0c080)), 0);
+    const uint64_t totals = _mm512_test_epi8_mask(withinBytes, _mm512_set1_epi8(1));
+    uint64_t through = totals;
+#pragma GCC unroll 6
+    for (int distance = 1; distance < 64; distance *= 2) through ^= through << distance;
+    through ^= carry;
+    carry = static_cast<Carry>(static_cast<int64_t>(through) >> 63);
+    return _mm512_mask_sub_epi8(withinBytes, through ^ totals, _mm512_set1_epi8(-1), withinBytes);
   }
 
   static Vector subtractPairs(Vector pairs) {
@@ -66,6 +107,7 @@ struct Isa {
     return _mm512_reduce_add_epi64(_mm512_add_epi64(odd, even));
   }
 };
+// NOLINTEND(modernize-avoid-c-arrays)
 
 }  // namespace
 

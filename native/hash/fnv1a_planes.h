@@ -10,10 +10,9 @@
 // where f_k depends only on the bits of x below k. Taken one bit plane at a time, lowest first,
 // that recurrence is a prefix XOR.
 //
-// A block is eight vectors ("rows") of input. Transposed, it is eight planes: bit r of byte j of
-// plane k is bit k of byte j of row r.
-//
-// `Isa` supplies Vector and the operations used below.
+// A block is eight vectors ("rows") of input. Transposed, it is eight planes, each with one bit of
+// every byte. `Isa` chooses the order of those bits, and supplies Vector and the operations used
+// below.
 
 #include "hash/fnv1a_powers.h"
 
@@ -76,7 +75,8 @@ class FnvPlanes {
 #pragma GCC unroll 8
       for (size_t row = 0; row < 8; ++row)
         rows[row] = Isa::load(input + (8 * index + row) * kWidth);
-      transpose(rows, blocks[index].planes);
+      Isa::toPlanes(rows);
+      copy(rows, blocks[index].planes);
     }
     solvePlanes<0>(blocks, hash);
 
@@ -95,39 +95,19 @@ class FnvPlanes {
     return hash;
   }
 
-  [[gnu::always_inline]] static void transpose(const Vector (&from)[8], Vector (&to)[8]) {
-    Vector rows[8];
+  [[gnu::always_inline]] static void copy(const Vector (&from)[8], Vector (&to)[8]) {
 #pragma GCC unroll 8
-    for (size_t row = 0; row < 8; ++row) rows[row] = from[row];
-    exchangeAll<1, 0x55>(rows);
-    exchangeAll<2, 0x33>(rows);
-    exchangeAll<4, 0x0f>(rows);
-#pragma GCC unroll 8
-    for (size_t row = 0; row < 8; ++row) to[row] = rows[row];
-  }
-
-  template <size_t Distance, uint8_t Mask>
-  [[gnu::always_inline]] static void exchangeAll(Vector (&rows)[8]) {
-#pragma GCC unroll 8
-    for (size_t row = 0; row < 8; ++row) {
-      if ((row & Distance) == 0) {
-        Isa::template exchangeBits<Distance>(rows[row], rows[row + Distance], Isa::splat(Mask));
-      }
-    }
+    for (size_t row = 0; row < 8; ++row) to[row] = from[row];
   }
 
   template <size_t K, size_t Count>
   [[gnu::always_inline]] static void solvePlanes(Block (&blocks)[Count], Hash hash) {
-    // Bit K of l at the start of the next block, in every bit.
-    Vector carry = Isa::splat(((hash >> K) & 1) != 0 ? 0xff : 0);
+    // Bit K of l at the start of the next block.
+    auto carry = Isa::carryOf(((hash >> K) & 1) != 0);
     for (Block& block : blocks) {
       const Vector mixed = lowerBitsTerm<K>(block);
-      const Vector withinRows = Isa::prefixXorOfBytes(block.planes[K] ^ mixed);
-      const Vector rowTotals = Isa::splatLastByte(withinRows);
-      const Vector throughRows = Isa::prefixXorOfBits(rowTotals);
-      // That gives bit K of l after each byte, which is x_K xor f_K.
-      block.planes[K] = withinRows ^ mixed ^ throughRows ^ rowTotals ^ carry;
-      carry ^= Isa::splatTopBit(throughRows);
+      // The prefix is bit K of l after each byte, which is x_K xor f_K.
+      block.planes[K] = Isa::prefixXor(block.planes[K] ^ mixed, carry) ^ mixed;
       advanceCarries<K>(block);
     }
     if constexpr (K < 7) solvePlanes<K + 1>(blocks, hash);
@@ -172,7 +152,8 @@ class FnvPlanes {
   [[gnu::always_inline]] static void accumulate(const Block& block, const uint8_t* input,
                                                 size_t slot, Vector (&sums)[kLimbs]) {
     Vector rows[8];
-    transpose(block.planes, rows);
+    copy(block.planes, rows);
+    Isa::toRows(rows);
 #pragma GCC unroll 8
     for (size_t row = 0; row < 8; ++row) {
       const Vector before = rows[row] ^ Isa::load(input + row * kWidth);

@@ -15,6 +15,13 @@ Hash fnv1a(Bytes bytes, Hash hash) {
 uint32_t scalar::fnv1a32(Bytes bytes, uint32_t hash) { return fnv1a(bytes, hash); }
 uint64_t scalar::fnv1a64(Bytes bytes, uint64_t hash) { return fnv1a(bytes, hash); }
 
+void scalar::fnv1a32Keys(Bytes bytes, size_t keyBytes, uint32_t start, std::span<uint32_t> hashes) {
+  for (size_t key = 0; key < hashes.size() && bytes.size() >= keyBytes; ++key) {
+    hashes[key] = fnv1a(bytes.first(keyBytes), start);
+    bytes = bytes.subspan(keyBytes);
+  }
+}
+
 // Keys do not depend on each other, so the CPU overlaps their multiplications by itself.
 template <typename Hash>
 bool fnv1aBatch(Bytes bytes, std::span<const uint32_t> ends, Hash start, std::span<Hash> hashes) {

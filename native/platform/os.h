@@ -7,7 +7,7 @@
 #include "memory/bytes.h"
 #include "sync/word.h"
 
-// What the addon needs from the operating system. One file in this folder implements it. Failures
+// What the addon needs from the operating system. Each system has a file in this folder. Failures
 // are std::system_error.
 namespace latchwork::os {
 
@@ -30,6 +30,12 @@ size_t sleepOnAnyLimit();
 
 // Sleeps while every word is as expected, until one is woken or for `timeout`. May return early.
 void sleepOnAny(std::span<const Expectation> words, Duration timeout);
+
+// Whether an ARM64 processor has the CRC instructions.
+bool hasArmCrc();
+
+// A hint that all of `bytes` is about to be written. It changes none of them.
+void prefault(MutableBytes bytes);
 
 // A file's content in memory, shared with every other process that maps it.
 class Mapping {

@@ -1,6 +1,6 @@
 #include "platform/os.h"
 
-#ifndef __linux__
+#if !defined(__linux__) && !defined(__APPLE__) && !defined(_WIN32)
 #include <system_error>
 #include <thread>
 
@@ -19,6 +19,9 @@ void sleepOn(Word&, uint32_t, Duration) { std::this_thread::yield(); }
 void wake(Word&, int32_t) {}
 size_t sleepOnAnyLimit() { return 1; }
 void sleepOnAny(std::span<const Expectation>, Duration) { std::this_thread::yield(); }
+
+bool hasArmCrc() { return false; }
+void prefault(MutableBytes) {}
 
 Mapping::~Mapping() = default;
 

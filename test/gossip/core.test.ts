@@ -214,6 +214,14 @@ describe('Plumtree', () => {
     expect(take().map(({ to, id }) => to + id)).toEqual(['b1', 'b2']);
   });
 
+  test('a peer that is leaving sends the last payloads on its lazy links', () => {
+    const { core, take } = coreWith('ab');
+    core.step('b', { type: 'prune' });
+    core.step('a', gossip(1));
+    core.tree.handOver();
+    expect(summaryOf(take())).toEqual(['gossip b']);
+  });
+
   test('flooding prunes nothing', () => {
     const { core, take } = coreWith('ab', { floods: true });
     core.step('b', { type: 'prune' });
@@ -245,6 +253,21 @@ describe('known faults', () => {
     times(300, () => overlay.add(['0', '1', '2']));
     overlay.settle();
     expect([overlay.broadcast().reliability, overlay.oneSidedLinks]).toEqual([1, []]);
+  });
+
+  test.each([
+    [[12, 12, 12, 12, 12, 12, 5], 30],
+    [[9, 9, 9, 9, 3], 30],
+    [Array(8).fill(3), 1],
+  ])('views of %j with %i in reserve come to rest', (sizes, passiveView) => {
+    for (let seed = 1; seed <= 15; seed++) {
+      const overlay = new Overlay(seed);
+      for (const activeView of sizes) overlay.add(['0'], { activeView, passiveView });
+      times(5, () => overlay.cycle());
+      overlay.fail(0.25);
+      times(5, () => overlay.cycle());
+      expect(overlay.oneSidedLinks).toEqual([]);
+    }
   });
 
   test('a partition heals, though both sides have long filled their views', () => {

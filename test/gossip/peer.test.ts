@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { setTimeout as pause } from 'node:timers/promises';
 import { GossipPeer } from 'latchwork/gossip';
 import { MemoryTransport, NatsTransport, TcpTransport } from 'latchwork/net';
 import { expect, onTestFinished, test } from 'vitest';
@@ -96,6 +97,36 @@ test.each(['plumtree', 'flood'])(
       expect(new Set(heardBy(peer).filter((each) => !each.startsWith(`${place}/`))).size).toBe(250);
   },
 );
+
+test('a burst loses nothing, though senders that met have pruned every link', async () => {
+  const peers = await startMany(4, () => ({ peerTimeout: 3000 }));
+  await expectConnected(peers);
+  await Promise.all(peers.map((peer) => peer.broadcast(Buffer.from('at once'))));
+  await eventually(() =>
+    peers.map(({ heard }) => heard.filter((each) => each === 'at once').length),
+  ).toEqual([3, 3, 3, 3]);
+  for (let left = 45; left > 0; left--) await peers[0].broadcast(new Uint8Array(2 ** 20));
+  await eventually(() =>
+    peers.map(({ heard }) => heard.filter((each) => each === 2 ** 20).length),
+  ).toEqual([0, 45, 45, 45]);
+});
+
+test('a peer that was paused for longer than the window does not bring old messages back', async () => {
+  const options = { peerTimeout: 300, window: 1200 };
+  const [sender, receiver] = await startMany(2, () => options);
+  const sleeper = child(hostPeers, {
+    count: 1,
+    options: { ...options, contacts: [sender.address] },
+  });
+  const [address] = await sleeper.next();
+  await expectConnected([sender, receiver]);
+  sleeper.port.kill('SIGSTOP');
+  await pause(2000);
+  sleeper.port.kill('SIGCONT');
+  await eventually(() => receiver.neighbours).toContain(address);
+  await pause(300);
+  await expectConnected([sender, receiver]);
+});
 
 test('events name the neighbour, the origin and a graceful leave', async () => {
   const first = await start();

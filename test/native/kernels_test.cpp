@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <random>
 
+#include "comparisons.h"
 #include "cpu/simd_level.h"
 
 namespace latchwork {
@@ -33,6 +34,34 @@ class Kernels : public testing::TestWithParam<const SimdLevel*> {
 
   size_t below(size_t limit) { return random_() % limit; }
 
+  template <typename Word>
+  void checkRoundTrips() {
+    const Leb128Of<Word> codec{level()};
+    for (size_t count = 0; count < 3000; count += count < 300 ? 1 : 37) {
+      const bool isSigned = count % 2 == 0;
+      const auto values = mixedLengths<Word>(count, isSigned);
+      std::vector<uint8_t> bytes(codec.measure(values, isSigned));
+      const Leb128Progress all{.values = count, .bytes = bytes.size()};
+      ASSERT_EQ(codec.encode(values, bytes, isSigned), all);
+      ASSERT_EQ(level().countLeb128(bytes), count);
+      std::vector<Word> decoded(count);
+      ASSERT_EQ(codec.decode(bytes, decoded, isSigned), all);
+      ASSERT_EQ(decoded, values);
+    }
+  }
+
+  template <typename Word>
+  void checkStops() {
+    for (int round = 0; round < 2000; ++round) {
+      const bool isSigned = round % 2 == 0;
+      const auto values = mixedLengths<Word>(500, isSigned);
+      std::vector<uint8_t> bytes(1 + below(1500));
+      ASSERT_TRUE(encodesLikeScalar<Word>(level(), values, bytes, isSigned));
+      bytes[below(bytes.size())] = noise(1)[0];
+      ASSERT_TRUE(decodesLikeScalar<Word>(level(), bytes, below(600), isSigned));
+    }
+  }
+
  private:
   std::mt19937_64 random_{1};
 };
@@ -48,50 +77,26 @@ TEST_P(Kernels, HashLikeScalar) {
   }
 }
 
-TEST_P(Kernels, Leb128x32RoundTrips) {
-  for (size_t count = 0; count < 800; ++count) {
-    const bool isSigned = count % 2 == 0;
-    const auto values = mixedLengths<uint32_t>(count, isSigned);
-    std::vector<uint8_t> bytes(level().measureLeb128x32(values, isSigned));
-    const Leb128Progress all{.values = count, .bytes = bytes.size()};
-    ASSERT_EQ(level().encodeLeb128x32(values, bytes, isSigned), all);
-    ASSERT_EQ(level().countLeb128(bytes), count);
-    std::vector<uint32_t> decoded(count);
-    ASSERT_EQ(level().decodeLeb128x32(bytes, decoded, isSigned), all);
-    ASSERT_EQ(decoded, values);
+TEST_P(Kernels, HashKeysLikeScalar) {
+  for (size_t round = 0; round < 400; ++round) {
+    const size_t keyBytes = 1 + round % 50;
+    const auto bytes = noise(keyBytes * below(100));
+    std::vector<uint32_t> actual(round % 2 == 0 ? bytes.size() / keyBytes : below(100));
+    std::vector<uint32_t> expected(actual.size());
+    level().fnv1a32Keys(bytes, keyBytes, 7, actual);
+    scalar::fnv1a32Keys(bytes, keyBytes, 7, expected);
+    ASSERT_EQ(actual, expected) << keyBytes;
   }
 }
 
-TEST_P(Kernels, Leb128x64RoundTrips) {
-  for (size_t count = 0; count < 200; ++count) {
-    const bool isSigned = count % 2 == 0;
-    const auto values = mixedLengths<uint64_t>(count, isSigned);
-    std::vector<uint8_t> bytes(scalar::measureLeb128x64(values, isSigned));
-    const Leb128Progress all{.values = count, .bytes = bytes.size()};
-    ASSERT_EQ(scalar::encodeLeb128x64(values, bytes, isSigned), all);
-    std::vector<uint64_t> decoded(count);
-    ASSERT_EQ(scalar::decodeLeb128x64(bytes, decoded, isSigned), all);
-    ASSERT_EQ(decoded, values);
-  }
+TEST_P(Kernels, Leb128RoundTrips) {
+  checkRoundTrips<uint32_t>();
+  checkRoundTrips<uint64_t>();
 }
 
 TEST_P(Kernels, Leb128StopsWhereScalarStops) {
-  for (int round = 0; round < 3000; ++round) {
-    const bool isSigned = round % 2 == 0;
-    const auto values = mixedLengths<uint32_t>(500, isSigned);
-    std::vector<uint8_t> bytes(1 + below(1500));
-    const Leb128Progress written = level().encodeLeb128x32(values, bytes, isSigned);
-    ASSERT_EQ(written, scalar::encodeLeb128x32(values, bytes, isSigned));
-
-    bytes[below(bytes.size())] = noise(1)[0];
-    std::vector<uint32_t> actual(below(600));
-    std::vector<uint32_t> expected(actual.size());
-    const Leb128Progress read = level().decodeLeb128x32(bytes, actual, isSigned);
-    ASSERT_EQ(read, scalar::decodeLeb128x32(bytes, expected, isSigned));
-    actual.resize(read.values);
-    expected.resize(read.values);
-    ASSERT_EQ(actual, expected);
-  }
+  checkStops<uint32_t>();
+  checkStops<uint64_t>();
 }
 
 TEST_P(Kernels, MoveBytesLikeTheStandardLibrary) {

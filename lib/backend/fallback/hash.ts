@@ -79,6 +79,20 @@ export function fnv1a32Batch(
   return true;
 }
 
+export function fnv1a32Keys(
+  bytes: Uint8Array,
+  keyLength: number,
+  start: number,
+  hashes: Uint32Array,
+): void {
+  for (
+    let key = 0, end = keyLength;
+    key < hashes.length && end <= bytes.length;
+    key++, end += keyLength
+  )
+    hashes[key] = fnv1a32Range(bytes, end - keyLength, end, start);
+}
+
 export function fnv1a64Batch(
   bytes: Uint8Array,
   ends: Uint32Array,

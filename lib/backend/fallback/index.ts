@@ -8,7 +8,7 @@ import {
   measureLeb128,
   reverseEndianness,
 } from './codec.js';
-import { fnv1a32, fnv1a32Batch, fnv1a64, fnv1a64Batch } from './hash.js';
+import { fnv1a32, fnv1a32Batch, fnv1a32Keys, fnv1a64, fnv1a64Batch } from './hash.js';
 import { clear, copy, swap } from './memory.js';
 import { claimBlock, releaseBlock } from './pool.js';
 import { lockMutex, lockSpinLock, sleep, spinWhile, wake } from './wait.js';
@@ -17,6 +17,7 @@ export const fallback: Kernels = {
   fnv1a32,
   fnv1a64,
   fnv1a32Batch,
+  fnv1a32Keys,
   fnv1a64Batch,
   adler32,
   crc32c,

@@ -18,6 +18,8 @@ export interface ViewSettings {
 export const SILENT_BEATS = 5;
 /** Passive peers to ask after a neighbour has made room. Most views are full, so asking all is a waste. */
 const TRIES_AFTER_DISCONNECT = 4;
+/** Where there are too few places for all, peers would otherwise push each other out without end. */
+const MAX_EVICTIONS = 4;
 const MAX_REQUESTS = 128;
 const MAX_ALONE_GAP_BEATS = 32;
 
@@ -49,6 +51,8 @@ export class HyParView {
   readonly #lost = new LostPeers();
   #contacts: readonly string[] = [];
   #triesLeft = 0;
+  /** How often it has been dropped while starved, since the last beat. */
+  #evictions = 0;
   #aloneBeats = 0;
   #lastShuffled: readonly string[] = [];
 
@@ -128,6 +132,8 @@ export class HyParView {
       if (++link.silentBeats > SILENT_BEATS) this.fail(peer);
     for (const [peer, { epoch }] of this.active) this.#host.send(peer, { type: 'ping', epoch });
     for (const peer of this.#lost.beat()) this.#ask(peer, 'urgent');
+    this.#evictions = 0;
+    this.#fill();
     this.#aloneBeats = this.active.size > 0 ? 0 : this.#aloneBeats + 1;
     const beats = this.#aloneBeats;
     if (beats > 1 && (beats % MAX_ALONE_GAP_BEATS === 0 || (beats & (beats - 1)) === 0))
@@ -202,6 +208,7 @@ export class HyParView {
     if (this.active.get(from)?.epoch === epoch) {
       this.#drop(from, isLeaving ? 'left' : 'replaced');
       if (!isLeaving) this.#remember([from]);
+      if (!isLeaving && this.#isStarved) this.#evictions++;
       // It has just shown that it has no room.
       this.#refusers.add(from);
     }
@@ -269,7 +276,10 @@ export class HyParView {
    * around them, whose views may be full of the dead.
    */
   get #isStarved(): boolean {
-    return 2 * this.active.size < this.#settings.activeSize;
+    return (
+      this.active.size < Math.min(3, this.#settings.activeSize / 2) &&
+      this.#evictions <= MAX_EVICTIONS
+    );
   }
 
   #link(peer: string, epoch: number): void {

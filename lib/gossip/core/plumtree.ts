@@ -2,7 +2,13 @@
 // of eager links. The other links carry only ids, by which a peer notices a gap and mends the tree.
 
 import { type BroadcastMessage, MAX_ANNOUNCED, type MessageOf, type Output } from './messages.js';
-import { type Kept, type MemorySettings, RecentMessages } from './recent-messages.js';
+import {
+  type Kept,
+  MAX_KEPT_BYTES,
+  type MemorySettings,
+  RecentMessages,
+  weightOf,
+} from './recent-messages.js';
 
 export interface TreeSettings extends MemorySettings {
   /** Every link then stays eager. */
@@ -34,6 +40,8 @@ export class Plumtree {
   readonly #host: Pick<Output, 'send' | 'deliver'>;
   readonly #branches = new Map<string, Branch>();
   readonly #missing = new Map<number, { ticksLeft: number; readonly announcers: string[] }>();
+  /** The weight of the messages of each of the last ticks, by turns. */
+  readonly #weights: number[] = Array(TICKS_PER_BEAT).fill(0);
   #ticks = 0;
 
   constructor(settings: TreeSettings, host: Pick<Output, 'send' | 'deliver'>) {
@@ -46,6 +54,17 @@ export class Plumtree {
   /** Whether a tick has a message to wait for. */
   get isWaiting(): boolean {
     return this.#missing.size > 0;
+  }
+
+  /** Lazy links show no backlog, and more messages now would push out payloads that a graft may ask for. */
+  get isSaturated(): boolean {
+    return this.#weights.reduce((sum, weight) => sum + weight) > MAX_KEPT_BYTES / 2;
+  }
+
+  /** For a peer that will not be there to be asked: its lazy links get the last payloads. */
+  handOver(): void {
+    for (const [peer, { isEager }] of this.#branches)
+      if (!isEager) this.#resend(peer, this.recent.latest(1, Infinity));
   }
 
   addNeighbour(peer: string): void {
@@ -73,16 +92,12 @@ export class Plumtree {
       this.#setEager(from, false);
     } else {
       this.#setEager(from, true);
-      for (const id of new Set(message.ids)) {
-        const kept = this.recent.get(id);
-        const ageTicks = kept ? kept.ageTicks + this.#ticks - kept.keptAt : Infinity;
-        if (kept && ageTicks <= this.#maxAgeTicks) this.#host.send(from, { ...kept, ageTicks });
-      }
+      this.#resend(from, new Set(message.ids));
     }
   }
 
   tick(): void {
-    this.#ticks++;
+    this.#weights[++this.#ticks % TICKS_PER_BEAT] = 0;
     for (const [peer, branch] of this.#branches)
       if (branch.unannounced.length > 0) this.#announce(peer, branch);
     if (this.#missing.size === 0) return;
@@ -120,10 +135,19 @@ export class Plumtree {
 
   #spread(message: Kept, from: string): void {
     this.recent.add(message);
+    this.#weights[this.#ticks % TICKS_PER_BEAT] += weightOf(message);
     for (const [peer, branch] of this.#branches) {
       if (peer === from) continue;
       if (branch.isEager) this.#host.send(peer, message);
       else if (branch.unannounced.push(message.id) >= MAX_ANNOUNCED) this.#announce(peer, branch);
+    }
+  }
+
+  #resend(peer: string, ids: Iterable<number>): void {
+    for (const id of ids) {
+      const kept = this.recent.get(id);
+      const ageTicks = kept ? kept.ageTicks + this.#ticks - kept.keptAt : Infinity;
+      if (kept && ageTicks <= this.#maxAgeTicks) this.#host.send(peer, { ...kept, ageTicks });
     }
   }
 

@@ -12,9 +12,9 @@ export interface MemorySettings {
 
 /** Payloads are kept only for grafts, which come soon or never. */
 const KEPT_BEATS = 10;
-const MAX_KEPT_BYTES = 32 * 1024 * 1024;
+export const MAX_KEPT_BYTES = 32 * 1024 * 1024;
 
-function weightOf({ payload }: Kept): number {
+export function weightOf({ payload }: Kept): number {
   return 256 + payload.length;
 }
 
@@ -63,6 +63,16 @@ export class RecentMessages {
     this.#trim();
   }
 
+  forgetPayloads(): void {
+    while (this.#keptCount > 0) this.#forgetOldestPayload();
+  }
+
+  #forgetOldestPayload(): void {
+    const id = this.#ids.at(-this.#keptCount--) as number;
+    this.#keptBytes -= weightOf(this.#byId.get(id) as Kept);
+    this.#byId.set(id, undefined);
+  }
+
   #ageAt(place: number): number {
     return this.#beat - (this.#beats.at(place) ?? this.#beat);
   }
@@ -74,11 +84,8 @@ export class RecentMessages {
       (this.#keptBytes > MAX_KEPT_BYTES ||
         this.#keptCount > maxSeen ||
         this.#ageAt(-this.#keptCount) > Math.min(KEPT_BEATS, windowBeats >> 1))
-    ) {
-      const id = this.#ids.at(-this.#keptCount--) as number;
-      this.#keptBytes -= weightOf(this.#byId.get(id) as Kept);
-      this.#byId.set(id, undefined);
-    }
+    )
+      this.#forgetOldestPayload();
     while (this.#ids.length > maxSeen || this.#ageAt(0) > windowBeats) {
       this.#byId.delete(this.#ids.shift() as number);
       this.#beats.shift();

@@ -1,4 +1,5 @@
 import { lstatSync, mkdirSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { checkObject, checkString, outOfRange } from '../../core/arguments.js';
 import { LatchworkError } from '../../core/errors.js';
@@ -12,20 +13,26 @@ const SUFFIX = '.latch';
 /** With the suffix, within the 255 bytes of a file name. */
 const MAX_ENCODED_NAME_BYTES = 240;
 
-export function currentUser(): number | undefined {
-  return process.geteuid?.();
+/** Windows has no such number, and its addon reports 0 for every file. */
+export function currentUser(): number {
+  return process.geteuid?.() ?? 0;
 }
 
 /** Anybody can create things in /dev/shm, so the folder is checked each time, not trusted. */
 function privateFolder(): string {
-  const folder = `/dev/shm/latchwork-${currentUser()}`;
+  // Elsewhere, each user has a temporary folder of their own.
+  const folder = join(
+    process.platform === 'linux' ? '/dev/shm' : tmpdir(),
+    `latchwork-${currentUser()}`,
+  );
   let stats = lstatSync(folder, { throwIfNoEntry: false });
   if (stats === undefined) {
     mkdirSync(folder, { mode: 0o700, recursive: true });
     stats = lstatSync(folder);
   }
-  if (stats.isDirectory() && stats.uid === currentUser() && (stats.mode & 0o077) === 0)
-    return folder;
+  const isPrivate =
+    process.platform === 'win32' || (stats.uid === currentUser() && (stats.mode & 0o077) === 0);
+  if (stats.isDirectory() && isPrivate) return folder;
   throw new LatchworkError('ERR_ACCESS', `${folder} is not a folder private to this user`);
 }
 

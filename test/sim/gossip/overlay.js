@@ -39,14 +39,19 @@ export class Overlay {
     return overlay;
   }
 
-  add(contacts) {
+  add(contacts, options) {
     const peer = { address: String(this.peers.length), isAlive: true, lastId: undefined };
-    peer.core = new GossipCore(peer.address, this.#settings, this.random, {
-      send: (to, message) => this.#mail.push(peer, to, message),
-      discovered: () => this.#stirred.add(peer),
-      gone() {},
-      deliver: (message) => this.#count(peer, message),
-    });
+    peer.core = new GossipCore(
+      peer.address,
+      options ? settingsOf({ listen: '', ...options }) : this.#settings,
+      this.random,
+      {
+        send: (to, message) => this.#mail.push(peer, to, message),
+        discovered: () => this.#stirred.add(peer),
+        gone() {},
+        deliver: (message) => this.#count(peer, message),
+      },
+    );
     this.#byAddress.set(peer.address, peer);
     this.peers.push(peer);
     this.alive.push(peer);
