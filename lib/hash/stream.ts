@@ -1,6 +1,6 @@
-import { unlessAborted } from '../async/unless-aborted.js';
 import { checkObject, wrongType } from '../core/arguments.js';
 import { openChunks } from '../core/chunk-source.js';
+import { unlessAborted } from '../core/unless-aborted.js';
 import { checkSignal } from '../core/wait-options.js';
 import type { HashData } from './data.js';
 import type { Hasher } from './hasher.js';

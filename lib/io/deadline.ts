@@ -1,5 +1,5 @@
-import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
 import { timeoutError } from '../async/queues/wait-queue.js';
+import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
 import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
 
 interface Racer {

@@ -1,12 +1,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 import { setTimeout as pause } from 'node:timers/promises';
-import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
 import { AsyncMutex } from '../async/locks/mutex.js';
 import type { Codec } from '../binary/codec.js';
 import { checkEndian, type Endian } from '../binary/endian.js';
 import { truncated } from '../binary/input-errors.js';
 import type { BinaryReader } from '../binary/reader.js';
+import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
 import { checkBoolean, checkCount, checkFunction, checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { checkSignal, timeoutOf, type WaitOptions } from '../core/wait-options.js';

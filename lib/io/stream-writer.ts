@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
 import type { Endian } from '../binary/endian.js';
 import { BinaryWriter } from '../binary/writer.js';
+import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
 import { checkBoolean, checkCount, checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { checkSignal, type WaitOptions } from '../core/wait-options.js';

@@ -1,7 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import { listenForAbort, stopListening } from '../async/abort-listeners.js';
-import { unlessAborted } from '../async/unless-aborted.js';
+import { listenForAbort, stopListening } from '../core/abort-listeners.js';
 import {
   checkCount,
   checkInt64,
@@ -11,6 +10,7 @@ import {
   wrongType,
 } from '../core/arguments.js';
 import type { ErrorCode } from '../core/errors.js';
+import { unlessAborted } from '../core/unless-aborted.js';
 import { checkSignal, timeoutOf, type WaitOptions } from '../core/wait-options.js';
 import { decode, encode } from '../net/schema.js';
 import { CallError, type ClientOptions, RaftClient } from '../raft/index.js';

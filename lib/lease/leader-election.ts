@@ -1,6 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
+import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
 import { LatchworkError } from '../core/errors.js';
 import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
 import type { LeaseGuard } from './guard.js';

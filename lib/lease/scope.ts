@@ -1,6 +1,6 @@
-import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
-import { unlessAborted } from '../async/unless-aborted.js';
+import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
 import type { Clock } from '../core/clock.js';
+import { unlessAborted } from '../core/unless-aborted.js';
 
 export interface Limits {
   readonly signal?: AbortSignal | undefined;

@@ -20,7 +20,7 @@ export interface Failure {
 /** A path is relative to the working directory. */
 export function moduleUrl(name: string, file: string | URL): string {
   if (file instanceof URL) return file.href;
-  if (typeof file !== 'string') throw wrongType(name, 'a path or a URL', file);
+  if (typeof file !== 'string' || file === '') throw wrongType(name, 'a path or a URL', file);
   return file.startsWith('file:') ? file : pathToFileURL(resolve(file)).href;
 }
 

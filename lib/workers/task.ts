@@ -1,5 +1,5 @@
 import type { Piscina } from 'piscina';
-import { type Abortable, listenForAbort, stopListening } from '../async/abort-listeners.js';
+import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
 import { checkPriority, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { timeoutOf } from '../core/wait-options.js';

@@ -67,7 +67,13 @@ beforeAll(() => {
     'Copy',
   ]);
   symlinkSync(join(root, 'node_modules'), join(source, 'node_modules'));
-  tarball = join(source, run(source, ['npm', 'pack', '--silent']).trim().split('\n').at(-1));
+  tarball = join(
+    source,
+    run(source, ['npm', 'pack', '--silent'], { PREBUILD_ARCHES: process.arch })
+      .trim()
+      .split('\n')
+      .at(-1),
+  );
 });
 
 afterAll(() => rmSync(work, { recursive: true, force: true }));
@@ -76,6 +82,20 @@ test('the tarball has a prebuild tagged with its libc, and no build folder or te
   const files = run(work, ['tar', '-tzf', tarball]).split('\n');
   expect(files).toContain(`package/prebuilds/linux-${process.arch}/latchwork.glibc.node`);
   expect(files.filter((file) => /^package\/(build|test|bench)\//.test(file))).toEqual([]);
+});
+
+test('the prebuild needs no newer glibc or libstdc++ than Node does', () => {
+  const prebuild = join(source, `prebuilds/linux-${process.arch}/latchwork.glibc.node`);
+  expect(run(root, [process.execPath, 'scripts/check-floors.js', prebuild])).toContain('GLIBC_2.');
+});
+
+test.each([
+  ['publint', ['publint', 'run', '--strict']],
+  ['arethetypeswrong', ['attw', '--profile', 'esm-only']],
+])('%s finds nothing wrong', (_name, [tool, ...flags]) => {
+  expect(run(work, [join(root, 'node_modules/.bin', tool), ...flags, tarball])).toMatch(
+    /All good|No problems/,
+  );
 });
 
 test.each([

@@ -1,5 +1,5 @@
+import { type Abortable, listenForAbort, stopListening } from '../../core/abort-listeners.js';
 import { LatchworkError } from '../../core/errors.js';
-import { type Abortable, listenForAbort, stopListening } from '../abort-listeners.js';
 
 export interface Waiter<Request, Result> {
   readonly request: Request;

@@ -1,4 +1,4 @@
-import { unlessAborted } from '../../async/unless-aborted.js';
+import { unlessAborted } from '../../core/unless-aborted.js';
 import { chunkBytes } from '../chunk-input.js';
 import type { Input, InputSource } from '../input.js';
 import { openInput } from '../open-input.js';

@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
-import { listenForAbort, stopListening } from '../../async/abort-listeners.js';
+import { listenForAbort, stopListening } from '../../core/abort-listeners.js';
 import {
   checkInteger,
   checkObject,

@@ -1,4 +1,4 @@
-import { type Abortable, listenForAbort, stopListening } from '../../async/abort-listeners.js';
+import { type Abortable, listenForAbort, stopListening } from '../../core/abort-listeners.js';
 import type { Clock } from '../../core/clock.js';
 import type { ErrorCode } from '../../core/errors.js';
 import { timeoutOf, type WaitOptions } from '../../core/wait-options.js';

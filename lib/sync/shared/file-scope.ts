@@ -1,14 +1,15 @@
-import { threadId } from 'node:worker_threads';
 import type { WaitKernels } from '../../backend/kernels.js';
 import type { SystemCalls } from '../../backend/system.js';
 import { LatchworkError } from '../../core/errors.js';
 import { LAST_OWNER } from './header.js';
 import { OWNER_LIMIT, type Scope } from './scope.js';
+import { currentThreadId } from './thread-id.js';
 
 // A tag is a process id, with the thread's id above it as far as that fits.
 const PID_LIMIT = 2 ** 22;
 const LAST_NAMED_THREAD = 2 ** 13 - 1;
-const TAG = (process.pid % PID_LIMIT) + Math.min(threadId, LAST_NAMED_THREAD) * PID_LIMIT;
+const ownTag = (): number =>
+  (process.pid % PID_LIMIT) + Math.min(currentThreadId(), LAST_NAMED_THREAD) * PID_LIMIT;
 
 const MAX_CLAIM_ATTEMPTS = 10_000;
 const LINGER_MS = 100;
@@ -64,7 +65,7 @@ export class FileScope implements Scope {
   open(file: number, header: Int32Array): void {
     for (let attempt = 0; attempt < MAX_CLAIM_ATTEMPTS; attempt++) {
       const id = (Atomics.add(header, LAST_OWNER, 1) + 1) & (OWNER_LIMIT - 1);
-      if (id !== 0 && this.#system.claimOwner(file, id, TAG)) {
+      if (id !== 0 && this.#system.claimOwner(file, id, ownTag())) {
         this.self = id;
         this.#file = file;
         return;

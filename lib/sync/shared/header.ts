@@ -1,5 +1,5 @@
-import { threadId } from 'node:worker_threads';
 import { LatchworkError } from '../../core/errors.js';
+import { currentThreadId } from './thread-id.js';
 
 /** A kind is stored as its place here, counted from 1. Only append to this list. */
 const KINDS = [
@@ -76,7 +76,7 @@ export function newHead(layout: Layout, setup: Setup, sleepsNatively: boolean): 
   header[KIND] = KINDS.indexOf(layout.kind) + 1;
   header[SLEEPS_NATIVELY] = layout.waits && sleepsNatively ? 1 : 0;
   header[PARAMETER] = parameter;
-  header.set([threadId, ++created, ...process.hrtime(), Math.random() * 2 ** 32], ID);
+  header.set([currentThreadId(), ++created, ...process.hrtime(), Math.random() * 2 ** 32], ID);
   if (payload) head.set(new Uint8Array(payload.buffer), HEADER_BYTES);
   return head;
 }

@@ -1,5 +1,3 @@
-import { unlinkSync } from 'node:fs';
-import { constants } from 'node:os';
 import { backend, nativeWaits, system } from '../../backend/index.js';
 import type { WaitKernels } from '../../backend/kernels.js';
 import type { OpenedFile, SystemCalls } from '../../backend/system.js';
@@ -51,7 +49,7 @@ interface Native {
 
 function errnoName(error: unknown): string | undefined {
   const code = (error as { code?: unknown }).code;
-  return Object.entries(constants.errno).find(
+  return Object.entries(process.getBuiltinModule('node:os').constants.errno).find(
     ([name, errno]) => code === name || code === `${errno}`,
   )?.[0];
 }
@@ -195,7 +193,7 @@ export function attachNamed(layout: Layout, location: Location): NamedRegion {
 
 export function unlinkNamed(name: string, options: NameOptions): boolean {
   const unlink = (): boolean => {
-    unlinkSync(pathOf(name, options));
+    process.getBuiltinModule('node:fs').unlinkSync(pathOf(name, options));
     return true;
   };
   return natively(JSON.stringify(String(name)), () => unlessMissing(unlink) ?? false);

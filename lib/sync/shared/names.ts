@@ -1,6 +1,3 @@
-import { lstatSync, mkdirSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
 import { checkObject, checkString, outOfRange } from '../../core/arguments.js';
 import { LatchworkError } from '../../core/errors.js';
 
@@ -8,6 +5,10 @@ export interface NameOptions {
   /** An existing folder for the object's file. By default, one in /dev/shm for this user alone. */
   directory?: string | undefined;
 }
+
+// Importing a built-in module loads all that it can offer, which takes milliseconds.
+const { lstatSync, mkdirSync } = process.getBuiltinModule('node:fs');
+const { join, resolve } = process.getBuiltinModule('node:path');
 
 const SUFFIX = '.latch';
 /** With the suffix, within the 255 bytes of a file name. */
@@ -22,7 +23,7 @@ export function currentUser(): number {
 function privateFolder(): string {
   // Elsewhere, each user has a temporary folder of their own.
   const folder = join(
-    process.platform === 'linux' ? '/dev/shm' : tmpdir(),
+    process.platform === 'linux' ? '/dev/shm' : process.getBuiltinModule('node:os').tmpdir(),
     `latchwork-${currentUser()}`,
   );
   let stats = lstatSync(folder, { throwIfNoEntry: false });

@@ -1,11 +1,10 @@
-import { threadId } from 'node:worker_threads';
 import { system } from '../../backend/index.js';
 import { OWNER_LIMIT, type Scope } from './scope.js';
+import { currentThreadId } from './thread-id.js';
 
-const self = threadId + 1;
-let isEnrolled = false;
+let scope: Scope | undefined;
 
-const scope: Scope = {
+const scopeOf = (self: number): Scope => ({
   self,
 
   isDead: (owner) => owner > 0 && owner < OWNER_LIMIT && system?.hasThreadEnded(owner) === true,
@@ -26,11 +25,13 @@ const scope: Scope = {
 
   retain() {},
   release() {},
-};
+});
 
 /** The threads of this process. Only the addon learns when one ends. */
 export function threadScope(): Scope {
-  if (!isEnrolled) system?.enrolThread(self);
-  isEnrolled = true;
+  if (scope === undefined) {
+    scope = scopeOf(currentThreadId() + 1);
+    system?.enrolThread(scope.self);
+  }
   return scope;
 }

@@ -1,0 +1,23 @@
+// Builds the prebuilds that PREBUILD_ARCHES lists. By default that is this machine's and, on Linux x64
+// with Debian's g++-aarch64-linux-gnu, ARM64's too.
+
+import { spawnSync } from 'node:child_process';
+
+const TOOLS = {
+  CC: 'aarch64-linux-gnu-gcc',
+  CXX: 'aarch64-linux-gnu-g++',
+  STRIP: 'aarch64-linux-gnu-strip',
+};
+const isLinux = process.platform === 'linux';
+const canCross =
+  isLinux && process.arch === 'x64' && spawnSync(TOOLS.CXX, ['--version']).status === 0;
+const arches = process.env.PREBUILD_ARCHES?.split(',') ?? [
+  ...(canCross ? ['arm64'] : []),
+  process.arch,
+];
+
+for (const arch of arches) {
+  const env = { JOBS: 'max', ...process.env, ...(isLinux && arch !== process.arch && TOOLS) };
+  const command = `prebuildify --napi --strip --target node@20.19.0 --arch ${arch} ${isLinux ? '--tag-libc' : ''}`;
+  if (spawnSync(command, { env, shell: true, stdio: 'inherit' }).status !== 0) process.exit(1);
+}

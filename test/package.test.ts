@@ -1,0 +1,85 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import * as latchwork from 'latchwork';
+import { describe, expect, test } from 'vitest';
+import { root, temporaryFolder } from './support/folders.js';
+import { node } from './support/node.js';
+import { isNative } from './support/reaches.js';
+
+const subpaths = Object.keys(
+  JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).exports,
+).filter((each) => !each.endsWith('.json'));
+
+test('no export crashes on wrong types, or on detached, resized and empty buffers', () => {
+  const { status, stdout, stderr } = node([join(root, 'test/support/misuse.js')], {
+    cwd: temporaryFolder(),
+  });
+  expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+  const { calls, ...findings } = JSON.parse(stdout);
+  expect(calls).toBeGreaterThan(200_000);
+  // These need a server, a folder or a worker's file, and have tests of bad arguments of their own.
+  expect(findings).toEqual({ oddErrors: [], withoutInstance: [] });
+});
+
+describe.runIf(isNative)('the package', () => {
+  test('can be required, and gives the same classes as an import', () => {
+    const source = `Promise.all(${JSON.stringify(subpaths)}.map(async (subpath) => {
+      const name = 'latchwork' + subpath.slice(1);
+      return Object.entries(await import(name)).every(([key, value]) => require(name)[key] === value);
+    })).then((same) => console.log(same.filter(Boolean).length, require('latchwork').Mutex === require('latchwork/sync').Mutex))`;
+    expect(node(['-e', source]).stdout).toBe(`${subpaths.length} true\n`);
+  });
+
+  test('runs where code cannot be made from strings', () => {
+    const { status, stderr } = node([
+      '--disallow-code-generation-from-strings',
+      'test/matrix/smoke.js',
+    ]);
+    expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+  });
+
+  test('keeps the names of its functions and classes', () => {
+    const renamed = Object.entries(latchwork).filter(
+      ([name, value]) => typeof value === 'function' && value.name !== name,
+    );
+    expect(renamed).toEqual([]);
+  });
+
+  const IO = 'async backend binary core hash io memory';
+  test.each(
+    Object.entries({
+      async: 'async core',
+      collections: 'collections core',
+      hash: 'backend core hash',
+      memory: 'backend core memory',
+      binary: 'backend binary core',
+      sync: 'async backend core hash sync',
+      io: IO,
+      workers: 'async collections core workers',
+      lease: `${IO} lease`,
+      net: 'core net',
+      wal: `${IO} collections wal`,
+      gossip: `${IO} collections gossip net`,
+      raft: `${IO} collections net raft wal`,
+      kv: `${IO} collections kv lease net raft wal`,
+    }),
+  )('bundles latchwork/%s with no area but those that it stands on', async (subpath, areas) => {
+    const stdin = { contents: `export * from 'latchwork/${subpath}'`, resolveDir: root };
+    const { metafile } = await build({
+      stdin,
+      absWorkingDir: root,
+      bundle: true,
+      platform: 'node',
+      format: 'esm',
+      write: false,
+      metafile: true,
+    });
+    const inputs = Object.entries(Object.values(metafile.outputs)[0].inputs).filter(
+      ([, { bytesInOutput }]) => bytesInOutput > 0,
+    );
+    const found = new Set(inputs.map(([file]) => file.split('/')[1]));
+    expect(found).toContain(subpath);
+    expect([...found].filter((area) => !areas.split(' ').includes(area))).toEqual([]);
+  });
+});
