@@ -2,7 +2,13 @@ import { decodeLeb128, encodeLeb128, reverseEndianness } from 'latchwork';
 import protobuf from 'protobufjs';
 import varint from 'varint';
 import { fieldCases } from './binary-fields.js';
-import { MiB, mixedLengthValues, readHead, sizeName } from './harness/inputs.js';
+import {
+  MiB,
+  mixedLengthValues,
+  mixedLengthWideValues,
+  readHead,
+  sizeName,
+} from './harness/inputs.js';
 
 function decodeCase(name, values, headline) {
   return {
@@ -59,11 +65,64 @@ function encodeCase(name, values, headline) {
   };
 }
 
+/** protobufjs takes and gives 64-bit values as their halves, which spares it making bigints. */
+function wideCases(values) {
+  const halves = new Int32Array(values.buffer);
+  const common = { operations: values.length, simd: true, peers: ['protobufjs'] };
+  return [
+    {
+      ...common,
+      name: 'LEB128 u64 decode, mixed lengths, a value',
+      prepare() {
+        const [bytes, into] = [
+          Buffer.from(encodeLeb128(values)),
+          new BigUint64Array(values.length),
+        ];
+        const intoHalves = new Int32Array(into.buffer);
+        return {
+          latchwork: () => decodeLeb128(bytes, 'u64', into),
+          protobufjs() {
+            const reader = protobuf.Reader.create(bytes);
+            for (let at = 0; at < intoHalves.length; at += 2) {
+              const { low, high } = reader.uint64();
+              intoHalves[at] = low;
+              intoHalves[at + 1] = high;
+            }
+            return into;
+          },
+        };
+      },
+    },
+    {
+      ...common,
+      name: 'LEB128 u64 encode, mixed lengths, a value',
+      allocates: true,
+      prepare: () => ({
+        latchwork: () => encodeLeb128(values),
+        protobufjs() {
+          const writer = protobuf.Writer.create();
+          for (let at = 0; at < halves.length; at += 2)
+            writer.uint64({ low: halves[at], high: halves[at + 1] });
+          return writer.finish();
+        },
+      }),
+    },
+    {
+      ...common,
+      name: 'LEB128 u64 encode into reused memory, mixed lengths, a value',
+      peers: [],
+      prepare() {
+        const into = new Uint8Array(10 * values.length);
+        return { latchwork: () => encodeLeb128(values, into) };
+      },
+    },
+  ];
+}
+
 export function cases({ file }) {
   const head = readHead(file, MiB);
   const words = new Uint32Array(head.buffer, 0, head.length >> 2);
   const mixed = mixedLengthValues(65536);
-  const wide = BigUint64Array.from(mixed, (value) => BigInt(value) ** 2n);
   return [
     decodeCase("the file's words", words, true),
     encodeCase("the file's words", words, true),
@@ -78,19 +137,7 @@ export function cases({ file }) {
         return { latchwork: () => encodeLeb128(mixed, into) };
       },
     },
-    {
-      name: 'LEB128 u64 decode, mixed lengths, a value',
-      operations: wide.length,
-      prepare() {
-        const [bytes, into] = [encodeLeb128(wide), new BigUint64Array(wide.length)];
-        return { latchwork: () => decodeLeb128(bytes, 'u64', into) };
-      },
-    },
-    {
-      name: 'LEB128 u64 encode, mixed lengths, a value',
-      operations: wide.length,
-      prepare: () => ({ latchwork: () => encodeLeb128(wide) }),
-    },
+    ...wideCases(mixedLengthWideValues(65536)),
     {
       name: `Reverse endianness, ${sizeName(words.byteLength)}`,
       headline: true,

@@ -45,9 +45,10 @@ export function cases({ file }) {
   const bytes = readHead(file, MiB);
   const size = sizeName(bytes.length);
   const bulk = { headline: true, simd: true };
+  const fnv = { ...bulk, scalar: true };
   return [
     {
-      ...bulk,
+      ...fnv,
       name: `FNV-1a 32, ${size}`,
       peers: ['Math.imul loop'],
       prepare: () => ({
@@ -55,7 +56,7 @@ export function cases({ file }) {
         'Math.imul loop': () => imulLoop(bytes, 0, bytes.length),
       }),
     },
-    { ...bulk, name: `FNV-1a 64, ${size}`, prepare: () => ({ latchwork: () => fnv1a64(bytes) }) },
+    { ...fnv, name: `FNV-1a 64, ${size}`, prepare: () => ({ latchwork: () => fnv1a64(bytes) }) },
     {
       ...bulk,
       name: `Adler-32, ${size}`,
@@ -80,11 +81,16 @@ export function cases({ file }) {
     {
       name: 'FNV-1a 32 batch, a 16-byte key',
       operations: 4096,
-      peers: ['Math.imul loop'],
+      simd: true,
+      peers: ['Math.imul loop', 'a call a key'],
       prepare() {
         const keys = randomBytes(16 * 4096);
+        const views = Array.from({ length: 4096 }, (_, key) =>
+          keys.subarray(16 * key, 16 * key + 16),
+        );
         return {
           latchwork: () => fnv1a32Batch({ bytes: keys, keyLength: 16 }),
+          'a call a key': () => fnv1a32Batch(views),
           'Math.imul loop'() {
             const hashes = new Uint32Array(4096);
             for (let key = 0; key < 4096; key++)

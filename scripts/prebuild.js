@@ -6,7 +6,7 @@ import { spawnSync } from 'node:child_process';
 const TOOLS = {
   CC: 'aarch64-linux-gnu-gcc',
   CXX: 'aarch64-linux-gnu-g++',
-  STRIP: 'aarch64-linux-gnu-strip',
+  PREBUILD_STRIP_BIN: 'aarch64-linux-gnu-strip',
 };
 const isLinux = process.platform === 'linux';
 const canCross =

@@ -18,8 +18,17 @@ test('no export crashes on wrong types, or on detached, resized and empty buffer
   expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
   const { calls, ...findings } = JSON.parse(stdout);
   expect(calls).toBeGreaterThan(200_000);
-  // These need a server, a folder or a worker's file, and have tests of bad arguments of their own.
-  expect(findings).toEqual({ oddErrors: [], withoutInstance: [] });
+  // These need a server or a worker's file, so only their constructors are called here.
+  expect(findings).toEqual({
+    oddErrors: [],
+    withoutInstance: [
+      'NatsTransport',
+      'EtcdLeaseStore',
+      'PostgresLeaseStore',
+      'WorkerController',
+      'WorkerPool',
+    ],
+  });
 });
 
 describe.runIf(isNative)('the package', () => {

@@ -7,6 +7,7 @@
 //   digest      reduces a call's result to what must be equal among the contenders
 //   headline    whether `npm start` shows it
 //   simd        whether the SIMD level matters
+//   scalar      whether the addon's scalar level is a contender
 //   allocates   whether garbage collection and page faults, which come in bursts, are part of the work
 //   nativeOnly  whether the fallback sits it out
 //   selfTimed   whether a call resolves with { result, elapsedMs, longestWaitMs?, peakMiB? } by itself
@@ -52,6 +53,9 @@ function sidesOf(description, runners, withPeers) {
   const sides = [{ label: 'native', runner: runners.native, name: 'latchwork' }];
   if (description.simd && runners.avx2) {
     sides.push({ label: 'avx2', runner: runners.avx2, name: 'latchwork' });
+  }
+  if (description.scalar && runners.scalar) {
+    sides.push({ label: 'scalar C++', runner: runners.scalar, name: 'latchwork' });
   }
   if (!description.nativeOnly) {
     sides.push({ label: 'fallback', runner: runners.fallback, name: 'latchwork' });
@@ -105,6 +109,8 @@ export async function compareArea(area, { file, select, full }) {
     native: new Runner(area, file, native),
     fallback: new Runner(area, file, { LATCHWORK_BACKEND: 'fallback' }),
   };
+  if (full && area === 'hash')
+    runners.scalar = new Runner(area, file, { ...native, LATCHWORK_SIMD: 'scalar' });
   if (full) runners.peers = new Runner(area, file, native);
   if (full && backend.simd === 'avx512') {
     runners.avx2 = new Runner(area, file, { ...native, LATCHWORK_SIMD: 'avx2' });

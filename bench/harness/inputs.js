@@ -33,6 +33,15 @@ export function mixedLengthValues(length) {
   });
 }
 
+/** Likewise, 1 to 10 bytes. */
+export function mixedLengthWideValues(length) {
+  const random = seededRandom();
+  return BigUint64Array.from({ length }, () => {
+    const bits = Math.min(64, 7 * (1 + (random() % 10)));
+    return ((BigInt((random() | 0x80000000) >>> 0) << 32n) | BigInt(random())) >> BigInt(64 - bits);
+  });
+}
+
 /** Up to `limit` bytes from the start of a file. */
 export function readHead(file, limit) {
   const bytes = new Uint8Array(limit);

@@ -28,10 +28,10 @@
 #endif
 
 // simd_level.cpp checks the CPU for these same lists. LZCNT comes with BMI2.
-#define LATCHWORK_BEGIN_AVX2 LATCHWORK_BEGIN_TARGET("avx2,bmi,bmi2,lzcnt,popcnt,pclmul")
+#define LATCHWORK_BEGIN_AVX2 LATCHWORK_BEGIN_TARGET("avx2,bmi,bmi2,lzcnt,popcnt,pclmul,crc32")
 #define LATCHWORK_BEGIN_AVX512                                                           \
   LATCHWORK_BEGIN_TARGET(                                                                \
-      "avx2,bmi,bmi2,lzcnt,popcnt,pclmul,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
+      "avx2,bmi,bmi2,lzcnt,popcnt,pclmul,crc32,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
       "avx512vbmi2,avx512vnni,gfni")
 #endif
 

@@ -24,6 +24,25 @@ test('a call whose reply is lost returns its first result, through a snapshot an
     expect([call.value, text(await kv.get('n'))]).toEqual([11n, '111']);
   }));
 
+test('a doubled request does not take effect after its first copy was refused', () =>
+  scenario(3, {}, async ({ cluster, leader, followers, hold, sleep }) => {
+    const kv = await cluster.connect(Infinity, 'client');
+    await kv.put('k', 'kept');
+    const held = hold(({ type }) => type === 'call' || type === 'locate');
+    const put = track(kv.put('k', 'refused', { timeout: ELECTION_MS / 2 }));
+    await leader.node.transferLeadership(followers[0].id);
+    held[0]();
+    await sleep(ELECTION_MS / 2);
+    await leader.node.transferLeadership(leader.id);
+    await sleep(20);
+    held[0]();
+    await sleep(20);
+    expect([put.error.outcome, text(await new KvClient(leader.node.client()).get('k'))]).toEqual([
+      'none',
+      'kept',
+    ]);
+  }));
+
 test('later calls overtake a lost one, up to a window of 512', () =>
   scenario(3, {}, async ({ cluster, hold, sleep }) => {
     const kv = await cluster.connect();

@@ -3,6 +3,7 @@ import { decode, encodeBriefly, malformed } from '../../net/schema.js';
 import {
   type FrameOf,
   frameCodec,
+  hasEffect,
   isForClients,
   isRepeatable,
   notNow,
@@ -49,9 +50,11 @@ class Guest implements Receiver {
   }
 
   #serve(frame: FrameOf<'request'>, size: number): void {
-    // A proposal that the network has doubled must not be made twice.
-    if (frame.id <= this.#lastId && !isRepeatable(frame.request)) return;
-    this.#lastId = Math.max(this.#lastId, frame.id);
+    if (hasEffect(frame.request)) {
+      // A copy that the network has made must not take effect after the first was refused.
+      if (frame.id <= this.#lastId) return;
+      this.#lastId = frame.id;
+    }
     const reply =
       this.#refusalOf(frame) ?? this.#replica.service.handle(frame.request, this.#pacer);
     this.#pending++;

@@ -25,6 +25,8 @@ export class Invariants {
     };
     return () => {
       this.#savedIndexes.set(id, store.wal.lastIndex);
+      // A founder shows its first entry to nobody until it is on disk, and may yet lose it.
+      if (store.wal.lastIndex === 0 && log.lastIndex <= 1) return;
       assert(core.term >= seen.term && log.commitIndex >= seen.commitIndex, `${id} went back`);
       if (core.leader && core.leader !== seen.leader) this.#checkNewLeader(id, core);
       if (core.leader && core.leader === seen.leader && seen.lastIndex > log.baseIndex)
