@@ -1,5 +1,5 @@
 import { clearBytes, copyBytes, swapBytes } from 'latchwork';
-import { KiB, readHead, sharedCopy, sizeName } from './harness/inputs.js';
+import { KiB, MiB, randomBytes, readHead, sharedCopy, sizeName } from './harness/inputs.js';
 
 export function cases({ file }) {
   const bytes = readHead(file, 64 * KiB);
@@ -19,12 +19,28 @@ export function cases({ file }) {
       },
     },
     {
+      name: `Copy ${sizeName(MiB)}, the limit of all bulk work`,
+      peers: ['set'],
+      prepare() {
+        const [source, target] = [randomBytes(MiB), new Uint8Array(MiB)];
+        return {
+          latchwork: () => copyBytes(source, target) ?? target,
+          set: () => target.set(source) ?? target,
+        };
+      },
+    },
+    {
       name: `Clear ${size}, shared`,
       headline: true,
-      peers: ['fill'],
+      peers: ['fill', 'fill, unshared'],
       prepare() {
         const target = sharedCopy(bytes);
-        return { latchwork: () => clearBytes(target) ?? target, fill: () => target.fill(0) };
+        const unshared = bytes.slice();
+        return {
+          latchwork: () => clearBytes(target) ?? target,
+          fill: () => target.fill(0),
+          'fill, unshared': () => unshared.fill(0),
+        };
       },
     },
     {

@@ -17,8 +17,8 @@ const AREAS = [
   'crossover',
 ];
 
-/** These start clusters or simulations, and take minutes. They run only when they are named. */
-const STUDIES = ['raft', 'curp', 'gossip'];
+/** These start processes or simulations, and can take minutes. They run only when they are named. */
+const STUDIES = ['raft', 'curp', 'gossip', 'startup'];
 
 function usage(problem) {
   console.error(`${problem}\nUsage: npm run bench -- [AREA] [TEXT] [--json]`);

@@ -38,6 +38,13 @@ const commands = {
       const { elapsedMs, longestWaitMs, peakMiB } = await run();
       return { ns: (elapsedMs * 1e6) / operations, longestWaitMs, peakMiB };
     }
+    if (allocates) {
+      // Long enough to hold its share of collections, and for freed memory to be used again.
+      const start = performance.now();
+      let calls = 0;
+      for (; performance.now() - start < 20_000 * seconds; calls++) run();
+      return { ns: ((performance.now() - start) * 1e6) / calls / operations };
+    }
     // Bound, so that Benchmark calls it instead of pasting its source into a loop.
     const benchmark = new Benchmark(run.bind(null), {
       maxTime: seconds,
@@ -45,8 +52,7 @@ const commands = {
       minSamples: 2,
     }).run();
     if (benchmark.error) throw benchmark.error;
-    const { mean, sample } = benchmark.stats;
-    return { ns: ((allocates ? mean : Math.min(...sample)) * 1e9) / operations };
+    return { ns: (Math.min(...benchmark.stats.sample) * 1e9) / operations };
   },
 };
 

@@ -1,6 +1,8 @@
-import { constants, isUtf8 } from 'node:buffer';
 import { outOfRange } from '../core/arguments.js';
 import type { TextEncoding } from './framing.js';
+
+// An import would load all that the module can offer.
+const { constants, isUtf8 } = process.getBuiltinModule('node:buffer');
 
 export const MAX_STRING_BYTES: number = constants.MAX_STRING_LENGTH;
 

@@ -1,11 +1,7 @@
 #include "binding/call.h"
-#include "platform/os.h"
 
 namespace latchwork::binding {
 namespace {
-
-// A large result is often fresh memory, whose pages cost more one by one than the encoding does.
-constexpr size_t kPrefaultBytes = size_t{128} * 1024;
 
 // One of the four arrays that LEB128 pairs with.
 struct Integers {
@@ -58,7 +54,6 @@ Napi::Value measureLeb128(const Call& call) {
 Napi::Value encodeLeb128(const Call& call) {
   const auto [view, isWide, isSigned] = integers(call, 0);
   const MutableBytes bytes = call.bytes(1);
-  if (bytes.size() >= kPrefaultBytes) os::prefault(bytes);
   const Leb128Progress done =
       isWide ? call.simd().encodeLeb128x64(view.as<uint64_t>(), bytes, isSigned)
              : call.simd().encodeLeb128x32(view.as<uint32_t>(), bytes, isSigned);

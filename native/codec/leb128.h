@@ -48,6 +48,7 @@ Leb128Progress decodeLeb128x32(Bytes bytes, std::span<uint32_t> values, bool isS
 Leb128Progress decodeLeb128x64(Bytes bytes, std::span<uint64_t> values, bool isSigned);
 Leb128Progress encodeLeb128x32(std::span<const uint32_t> values, MutableBytes bytes, bool isSigned);
 Leb128Progress encodeLeb128x64(std::span<const uint64_t> values, MutableBytes bytes, bool isSigned);
+size_t measureLeb128x32(std::span<const uint32_t> values, bool isSigned);
 size_t measureLeb128x64(std::span<const uint64_t> values, bool isSigned);
 }  // namespace avx512
 

@@ -1,10 +1,27 @@
 // Values are spread over lanes, a group of seven bits to a byte, and the unused bytes are squeezed
 // out.
 
+#include <array>
+
 #include "codec/leb128.h"
 #include "cpu/target.h"
 
 #ifdef LATCHWORK_X64
+namespace latchwork::avx512 {
+namespace {
+
+// By the number of a value's leading zeros.
+template <size_t Bits>
+constexpr auto kLengths = [] {
+  std::array<uint8_t, 64> lengths{};
+  for (size_t zeros = 0; zeros < 64; ++zeros)
+    lengths[zeros] = static_cast<uint8_t>(zeros < Bits ? (Bits - zeros + 6) / 7 : 1);
+  return lengths;
+}();
+
+}  // namespace
+}  // namespace latchwork::avx512
+
 LATCHWORK_BEGIN_AVX512
 namespace latchwork::avx512 {
 namespace {
@@ -33,6 +50,14 @@ size_t store(__m512i groups, __m512i extent, uint8_t* to) {
   const __mmask64 used = _mm512_test_epi8_mask(extent, extent);
   _mm512_storeu_si512(to, _mm512_mask_compress_epi8(encoded, used, encoded));
   return static_cast<size_t>(std::popcount(used));
+}
+
+template <size_t Bits>
+__m512i addLengths(__m512i sums, __m512i zeros) {
+  constexpr uint64_t kLowBytes = Bits == 32 ? 0x1111111111111111 : 0x0101010101010101;
+  const __m512i lengths =
+      _mm512_maskz_permutexvar_epi8(kLowBytes, zeros, _mm512_loadu_si512(kLengths<Bits>.data()));
+  return _mm512_add_epi64(sums, _mm512_sad_epu8(lengths, __m512i{}));
 }
 
 // Each encodes 32 bytes of values.
@@ -75,17 +100,25 @@ Leb128Progress encode(std::span<const Word> values, MutableBytes bytes, bool isS
 
 }  // namespace
 
+size_t measureLeb128x32(std::span<const uint32_t> values, bool isSigned) {
+  __m512i sums{};
+  for (; values.size() >= 16; values = values.subspan(16)) {
+    const __m512i some = _mm512_loadu_si512(values.data());
+    sums = addLengths<32>(sums,
+                          _mm512_lzcnt_epi32(isSigned ? some ^ _mm512_slli_epi32(some, 1) : some));
+  }
+  return static_cast<size_t>(_mm512_reduce_add_epi64(sums)) +
+         scalar::measureLeb128x32(values, isSigned);
+}
+
 size_t measureLeb128x64(std::span<const uint64_t> values, bool isSigned) {
-  __m512i lengths{};
+  __m512i sums{};
   for (; values.size() >= 8; values = values.subspan(8)) {
     const __m512i some = _mm512_loadu_si512(values.data());
-    const __m512i zeros =
-        _mm512_lzcnt_epi64((isSigned ? neededBits<true>(some) : some) | _mm512_set1_epi64(1));
-    // (70 - zeros) / 7, by a multiplication.
-    const __m512i rounded = _mm512_sub_epi64(_mm512_set1_epi64(70), zeros);
-    lengths = _mm512_add_epi64(lengths, _mm512_mulhi_epu16(rounded, _mm512_set1_epi64(9363)));
+    sums = addLengths<64>(sums, _mm512_lzcnt_epi64((isSigned ? neededBits<true>(some) : some) |
+                                                   _mm512_set1_epi64(1)));
   }
-  return static_cast<size_t>(_mm512_reduce_add_epi64(lengths)) +
+  return static_cast<size_t>(_mm512_reduce_add_epi64(sums)) +
          scalar::measureLeb128x64(values, isSigned);
 }
 

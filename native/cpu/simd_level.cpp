@@ -55,7 +55,7 @@ constexpr SimdLevel kAvx512{
     .countLeb128 = avx512::countLeb128,
     .decodeLeb128x32 = avx512::decodeLeb128x32,
     .decodeLeb128x64 = avx512::decodeLeb128x64,
-    .measureLeb128x32 = avx2::measureLeb128x32,
+    .measureLeb128x32 = avx512::measureLeb128x32,
     .measureLeb128x64 = avx512::measureLeb128x64,
     .encodeLeb128x32 = avx512::encodeLeb128x32,
     .encodeLeb128x64 = avx512::encodeLeb128x64,

@@ -29,8 +29,8 @@
 
 // simd_level.cpp checks the CPU for these same lists. LZCNT comes with BMI2.
 #define LATCHWORK_BEGIN_AVX2 LATCHWORK_BEGIN_TARGET("avx2,bmi,bmi2,lzcnt,popcnt,pclmul,crc32")
-#define LATCHWORK_BEGIN_AVX512                                                           \
-  LATCHWORK_BEGIN_TARGET(                                                                \
+#define LATCHWORK_BEGIN_AVX512                                                                 \
+  LATCHWORK_BEGIN_TARGET(                                                                      \
       "avx2,bmi,bmi2,lzcnt,popcnt,pclmul,crc32,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
       "avx512vbmi2,avx512vnni,gfni")
 #endif

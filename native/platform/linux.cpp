@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <sys/auxv.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -74,15 +73,6 @@ bool hasArmCrc() {
 #else
   return false;
 #endif
-}
-
-void prefault(MutableBytes bytes) {
-  // MADV_POPULATE_WRITE, which kernels before 5.14 refuse.
-  constexpr int kPopulate = 23;
-  static const auto pageBytes = static_cast<size_t>(sysconf(_SC_PAGESIZE));
-  const size_t skipped = -reinterpret_cast<uintptr_t>(bytes.data()) % pageBytes;
-  if (bytes.size() > skipped)
-    madvise(&bytes[skipped], (bytes.size() - skipped) / pageBytes * pageBytes, kPopulate);
 }
 
 // glibc has fstat as a function only from 2.33. On these processors its struct is the kernel's.

@@ -42,8 +42,6 @@ void sleepOnAny(std::span<const Expectation> words, Duration timeout) {
 
 bool hasArmCrc() { return true; }
 
-void prefault(MutableBytes /*bytes*/) {}
-
 int posix::statusOf(int file, struct stat& found) { return fstat(file, &found); }
 
 int posix::reserve(int file, uint64_t size) {

@@ -34,9 +34,6 @@ void sleepOnAny(std::span<const Expectation> words, Duration timeout);
 // Whether an ARM64 processor has the CRC instructions.
 bool hasArmCrc();
 
-// A hint that all of `bytes` is about to be written. It changes none of them.
-void prefault(MutableBytes bytes);
-
 // A file's content in memory, shared with every other process that maps it.
 class Mapping {
  public:

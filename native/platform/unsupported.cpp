@@ -21,7 +21,6 @@ size_t sleepOnAnyLimit() { return 1; }
 void sleepOnAny(std::span<const Expectation>, Duration) { std::this_thread::yield(); }
 
 bool hasArmCrc() { return false; }
-void prefault(MutableBytes) {}
 
 Mapping::~Mapping() = default;
 

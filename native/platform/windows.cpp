@@ -107,8 +107,6 @@ void sleepOnAny(std::span<const Expectation> words, Duration timeout) {
 
 bool hasArmCrc() { return IsProcessorFeaturePresent(PF_ARM_V8_CRC32_INSTRUCTIONS_AVAILABLE) != 0; }
 
-void prefault(MutableBytes /*bytes*/) {}
-
 Mapping::~Mapping() { UnmapViewOfFile(bytes_.data()); }
 
 std::unique_ptr<SharedFile> SharedFile::open(const std::string& path) {
