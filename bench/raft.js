@@ -26,9 +26,9 @@ async function withStore(work) {
 }
 
 /** Both clients talk to their leader. The sides take turns, and the median round of each figure counts. */
-async function comparePuts(sides) {
+async function comparePuts(callerCounts, sides) {
   const lines = [];
-  for (const callers of [64, 1]) {
+  for (const callers of callerCounts) {
     const rounds = sides.map(() => []);
     for (let round = -1; round < ROUNDS; round++) {
       for (const [place, { members, put, get }] of sides.entries()) {
@@ -63,12 +63,12 @@ async function comparePuts(sides) {
 }
 
 export const studies = {
-  'Puts beside etcd': () =>
+  'Puts beside etcd': (callerCounts = [64, 1]) =>
     withStore(async ({ kv, members }) => {
       const etcd = await startEtcd({ size: 3, electionMs: ELECTION_MS });
       try {
         const client = new Etcd3({ hosts: etcd.endpoints[await etcd.leaderIndex()] });
-        return await comparePuts([
+        return await comparePuts(callerCounts, [
           {
             name: 'Latchwork',
             members,

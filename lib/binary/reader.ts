@@ -25,7 +25,13 @@ import {
 } from './leb128.js';
 import { NumberReader, type Shortage } from './number-reader.js';
 import { MAX_NUMBER_TEXT_CHARS, parseBigInt, parseNumber } from './number-text.js';
-import { asBuffer, decodeShortAscii, decodeText, MAX_STRING_BYTES } from './text.js';
+import {
+  asBuffer,
+  decodeShortAscii,
+  decodeText,
+  MAX_STRING_BYTES,
+  SHORT_READ_BYTES,
+} from './text.js';
 
 /**
  * Reads values from bytes in memory. Bad input throws a `LatchworkError` with an `offset`
@@ -60,6 +66,10 @@ export class BinaryReader extends NumberReader {
   readString(options?: TextOptions): string {
     const format = formatOf(options);
     const offset = this.at;
+    if (format.framing === 'nul' && unitBytes(format) === 1) {
+      const short = this.#tryShortNulString();
+      if (short !== undefined) return short;
+    }
     const start = this.#takeFrame('The string', format, MAX_STRING_BYTES);
     const end = this.#frameEnd;
     const { bytes } = this;
@@ -194,6 +204,17 @@ export class BinaryReader extends NumberReader {
     this.#frameEnd = start + length;
     this.at = start + length + (format.framing === 'nul' ? unitBytes(format) : 0);
     return start;
+  }
+
+  /** The common case, without the bookkeeping of a frame that may be long or unfinished. */
+  #tryShortNulString(): string | undefined {
+    const { bytes, at } = this;
+    const limit = Math.min(bytes.length, at + Math.min(SHORT_READ_BYTES, this.maxLength) + 1);
+    let end = at;
+    while (end < limit && bytes[end] !== 0) end++;
+    const text = end < limit ? decodeShortAscii(bytes, at, end) : undefined;
+    if (text !== undefined) this.at = end + 1;
+    return text;
   }
 
   #findFrameEnd(what: string, format: Format): number {

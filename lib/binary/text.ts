@@ -7,7 +7,7 @@ const { constants, isUtf8 } = process.getBuiltinModule('node:buffer');
 export const MAX_STRING_BYTES: number = constants.MAX_STRING_LENGTH;
 
 /** Up to these lengths, a loop over ASCII beats a call into Node. */
-const SHORT_READ_BYTES = 24;
+export const SHORT_READ_BYTES = 24;
 export const SHORT_WRITE_CHARS = 40;
 
 export function asBuffer(bytes: Uint8Array): Buffer {
