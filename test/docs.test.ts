@@ -1,27 +1,116 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import ts from 'typescript';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { root, temporaryFolder } from './support/folders.js';
-import { script } from './support/node.js';
+import { node } from './support/node.js';
 import { isNative } from './support/reaches.js';
+import { SETTINGS } from './support/sample-settings.js';
+import { startKvCluster } from './support/servers.js';
 
-const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((file) => `docs/${file}`)];
+const read = (path) => readFileSync(join(root, path), 'utf8');
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...readdirSync(join(root, 'docs'))
+    .filter((file) => file.endsWith('.md'))
+    .map((file) => `docs/${file}`),
+];
 
-describe.runIf(isNative).each(pages)('%s', (page) => {
-  const text = readFileSync(join(root, page), 'utf8');
+const samplesOf = (page) =>
+  [...read(page).matchAll(/```(?:js|ts)\n(.*?)```/gs)].map(([, sample]) =>
+    /^import /m.test(sample) ? sample : SETTINGS[page].join(`\n${sample}`),
+  );
 
-  test('has links that lead somewhere, and samples that run', () => {
-    const targets = [...text.matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => target);
-    expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+const anchorsOf = (page) =>
+  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
 
-    for (const [, sample] of text.matchAll(/```js\n(.*?)```/gs)) {
+/** A folder in which the package is installed. */
+function newApp() {
+  const app = temporaryFolder();
+  mkdirSync(join(app, 'node_modules'));
+  symlinkSync(root, join(app, 'node_modules/latchwork'));
+  writeFileSync(join(app, 'package.json'), '{}\n');
+  for (const name of ['pg', '@types'])
+    symlinkSync(join(root, 'node_modules', name), join(app, 'node_modules', name));
+  return app;
+}
+
+describe.runIf(isNative)('the docs', () => {
+  const servers = [];
+  beforeAll(async () => void servers.push(await startKvCluster({ size: 1, flags: ['--curp'] })));
+  afterAll(() => servers[0].stop());
+
+  test.each(pages)('%s has links that lead somewhere, and samples that run', (page) => {
+    const links = [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)];
+    const isBroken = ([, path, anchor]) => {
+      const target = path ? join(dirname(page), path) : page;
+      return (
+        !existsSync(join(root, target)) || (anchor !== '' && !anchorsOf(target).includes(anchor))
+      );
+    };
+    expect(links.filter(isBroken).map(([link]) => link)).toEqual([]);
+
+    for (const sample of samplesOf(page)) {
+      const cwd = newApp();
       // The samples leave their named mutexes in place, as a real program would.
       const isolated = `
         import { Mutex as Named } from 'latchwork';
         const open = Named.open;
-        Named.open = (name, options) => open(name, { ...options, directory: ${JSON.stringify(temporaryFolder())} });`;
-      const { status, stderr } = script(`${isolated}\n${sample}`);
+        Named.open = (name, options) => open(name, { ...options, directory: '.' });`;
+      writeFileSync(
+        join(cwd, 'sample.mjs'),
+        `${isolated}\n${sample.replaceAll('127.0.0.1:7001', servers[0].endpoints[0])}`,
+      );
+      const { status, stderr } = node(['sample.mjs'], { cwd });
       expect({ sample, status, stderr }).toEqual({ sample, status: 0, stderr: '' });
     }
+  });
+
+  test('have samples that compile against the types', () => {
+    const app = newApp();
+    const files = pages.flatMap((page) =>
+      samplesOf(page).map((sample, place) => {
+        const file = join(app, `${page.replace('/', '-')}-${place}.mjs`);
+        writeFileSync(file, sample);
+        return file;
+      }),
+    );
+    const program = ts.createProgram(files, {
+      allowJs: true,
+      checkJs: true,
+      module: ts.ModuleKind.NodeNext,
+      target: ts.ScriptTarget.ESNext,
+      typeRoots: [join(app, 'node_modules/@types')],
+      types: ['node'],
+    });
+    const problems = files.flatMap((file) =>
+      program.getSemanticDiagnostics(program.getSourceFile(file)),
+    );
+    expect(
+      problems.map(
+        ({ file, messageText }) =>
+          `${file.fileName.slice(app.length)}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`,
+      ),
+    ).toEqual([]);
+  });
+
+  test('list every error code', () => {
+    const codesIn = (text, pattern) => [...text.matchAll(pattern)].map(([, code]) => code).sort();
+    expect(codesIn(read('docs/errors.md'), /^\| `(ERR_\w+)`/gm)).toEqual(
+      codesIn(read('lib/core/errors.ts'), /'(ERR_\w+)'/g),
+    );
   });
 });

@@ -31,26 +31,44 @@ function checkNotTruncated(file: string): void {
 }
 
 /**
- * Finds and loads the addon, or throws why it cannot. Nothing here is an `import`, so bundlers
- * leave it alone and a bundle fails here, at run time, where the fallback takes over.
+ * Where it is after a build, or in the tarball on glibc. Loading node-gyp-build to find that out would
+ * take a fifth of the time of importing the package.
  */
-export function loadAddon(): Addon {
+function usualFile(): string | undefined {
+  const { existsSync } = process.getBuiltinModule('node:fs');
+  const { dirname: folder } = import.meta;
+  const { LIBC, PREBUILDS_ONLY, LATCHWORK_PREBUILD } = process.env;
+  if (!folder?.endsWith('/dist/backend') || LIBC || PREBUILDS_ONLY || LATCHWORK_PREBUILD)
+    return undefined;
+  const root = folder.slice(0, -'/dist/backend'.length);
+  const isGlibc = process.platform === 'linux' && !existsSync('/etc/alpine-release');
+  const prebuilds = isGlibc ? [`${root}/prebuilds/linux-${process.arch}/latchwork.glibc.node`] : [];
+  return [`${root}/build/Release/latchwork.node`, ...prebuilds].find(existsSync);
+}
+
+function findFile(): string {
   const { createRequire } = process.getBuiltinModule('node:module');
   const { dirname } = process.getBuiltinModule('node:path');
-  let require: NodeJS.Require;
   let manifest: string;
   try {
-    require = createRequire(import.meta.url);
-    manifest = require.resolve('latchwork/package.json');
+    manifest = createRequire(import.meta.url).resolve('latchwork/package.json');
   } catch (cause) {
     throw new Error(
       'The latchwork package was not found beside this code. If it is bundled, mark latchwork as external.',
       { cause },
     );
   }
-  const file: string = createRequire(manifest)('node-gyp-build').resolve(dirname(manifest));
+  return createRequire(manifest)('node-gyp-build').resolve(dirname(manifest));
+}
+
+/**
+ * Finds and loads the addon, or throws why it cannot. Nothing here is an `import`, so bundlers
+ * leave it alone and a bundle fails here, at run time, where the fallback takes over.
+ */
+export function loadAddon(): Addon {
+  const file = usualFile() ?? findFile();
   checkNotTruncated(file);
-  const addon: Addon = require(file);
+  const addon: Addon = process.getBuiltinModule('node:module').createRequire(file)(file);
   if (addon.latchworkAbi !== ABI_VERSION) {
     throw new Error(`${file} was not built from this version of latchwork`);
   }
