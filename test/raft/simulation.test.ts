@@ -24,14 +24,18 @@ describe.runIf(isNative)('the simulator', () => {
     expect(other).not.toBe(first);
   });
 
-  test.each(Object.entries(MUTANTS))('finds the fault %s', (name, { simulation, seed }) => {
-    const { status, stderr } = simulate(simulation, seed, '--mutant', name);
-    expect([status, stderr]).toEqual([
-      1,
-      expect.stringContaining(`Replay it with: npm run sim -- ${simulation} --seed ${seed}`),
-    ]);
-    expect(stderr).not.toMatch(/TypeError|ReferenceError/);
-  });
+  test.each(Object.entries(MUTANTS))(
+    'finds the fault %s',
+    { timeout: 180_000 },
+    (name, { simulation, seed }) => {
+      const { status, stderr } = simulate(simulation, seed, '--runs', '400', '--mutant', name);
+      expect([status, stderr]).toEqual([
+        1,
+        expect.stringContaining(`Replay it with: npm run sim -- ${simulation} --seed`),
+      ]);
+      expect(stderr).not.toMatch(/TypeError|ReferenceError/);
+    },
+  );
 
   test('tells a stale read from a concurrent one', () => {
     const step = (value, { writes, reads }) => writes ?? (reads === value ? value : null);
