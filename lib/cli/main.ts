@@ -1,8 +1,9 @@
 #!/usr/bin/env node
+import { createRequire } from 'node:module';
 import { messageOf } from '../core/errors.js';
 import { UsageError } from './usage-error.js';
 
-const USAGE = `Usage: latchwork <command>
+const USAGE = `Usage: latchwork <command> | --help | --version
 
   doctor
       Print the backend, its SIMD level and the reason for the choice.
@@ -59,6 +60,10 @@ async function main(words: string[]): Promise<number> {
   const own = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;
   if (own[0] === 'help' || own.includes('--help') || own.includes('-h')) {
     process.stdout.write(USAGE);
+    return 0;
+  }
+  if (own[0] === '--version') {
+    process.stdout.write(`${createRequire(import.meta.url)('../../package.json').version}\n`);
     return 0;
   }
   const command = COMMANDS.get(words[0]);

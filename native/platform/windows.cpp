@@ -16,6 +16,13 @@ namespace {
 
 constexpr DWORD kShareAll = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
 
+// The record of ended threads must outlive the last worker that loaded the addon.
+[[maybe_unused]] const bool kIsPinned = [] {
+  HMODULE self = nullptr;
+  return GetModuleHandleExW(GET_MODULE_HANDLE_EX_FLAG_PIN | GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS,
+                            reinterpret_cast<LPCWSTR>(&kShareAll), &self) != 0;
+}();
+
 // The facade knows errors by their errno.
 [[noreturn]] void fail(const char* call, DWORD error = GetLastError()) {
   std::errc code = std::errc::io_error;

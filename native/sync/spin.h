@@ -4,6 +4,10 @@
 
 #include "sync/word.h"
 
+#ifdef _M_X64
+#include <intrin.h>
+#endif
+
 namespace latchwork {
 
 // Tells the core that this is a wait loop.
@@ -12,6 +16,8 @@ inline void relax() {
   __builtin_ia32_pause();
 #elif defined(__GNUC__) && defined(__aarch64__)
   asm volatile("yield");
+#elif defined(_M_X64)
+  _mm_pause();
 #endif
 }
 

@@ -27,3 +27,7 @@ test('an unknown command prints the usage and fails', () => {
     stdout: expect.stringContaining('Usage'),
   });
 });
+
+test('--version prints the version', () => {
+  expect(latchwork(['--version']).stdout).toMatch(/^\d+\.\d+\.\d+\n$/);
+});

@@ -43,6 +43,8 @@ const JUNK = [
 const report = { calls: 0, oddErrors: new Set(), withoutInstance: [] };
 
 function note(name, error) {
+  // The empty string is a path that does not exist.
+  if (error?.code === 'ENOENT' && error.path === '') return;
   if (
     ![TypeError, RangeError, LatchworkError].some((Type) => error instanceof Type) &&
     !JUNK_REASONS.test(name)

@@ -9,7 +9,7 @@ import { currentThreadId } from './thread-id.js';
 const PID_LIMIT = 2 ** 22;
 const LAST_NAMED_THREAD = 2 ** 13 - 1;
 const ownTag = (): number =>
-  (process.pid % PID_LIMIT) + Math.min(currentThreadId(), LAST_NAMED_THREAD) * PID_LIMIT;
+  (process.pid % PID_LIMIT) + Math.min(currentThreadId(), LAST_NAMED_THREAD) * PID_LIMIT || 1;
 
 const MAX_CLAIM_ATTEMPTS = 10_000;
 const LINGER_MS = 100;

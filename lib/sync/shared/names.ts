@@ -8,8 +8,9 @@ export interface NameOptions {
 
 // Importing a built-in module loads all that it can offer, which takes milliseconds.
 const { lstatSync, mkdirSync } = process.getBuiltinModule('node:fs');
-const { join, resolve } = process.getBuiltinModule('node:path');
+const { join, resolve, toNamespacedPath } = process.getBuiltinModule('node:path');
 
+const SHARED_FOLDERS: Partial<Record<string, string>> = { linux: '/dev/shm', darwin: '/tmp' };
 const SUFFIX = '.latch';
 /** With the suffix, within the 255 bytes of a file name. */
 const MAX_ENCODED_NAME_BYTES = 240;
@@ -21,11 +22,9 @@ export function currentUser(): number {
 
 /** Anybody can create things in /dev/shm, so the folder is checked each time, not trusted. */
 function privateFolder(): string {
-  // Elsewhere, each user has a temporary folder of their own.
-  const folder = join(
-    process.platform === 'linux' ? '/dev/shm' : process.getBuiltinModule('node:os').tmpdir(),
-    `latchwork-${currentUser()}`,
-  );
+  // Not TMPDIR where there is a choice: two processes could disagree on it, and so have two locks.
+  const base = SHARED_FOLDERS[process.platform] ?? process.getBuiltinModule('node:os').tmpdir();
+  const folder = join(base, `latchwork-${currentUser()}`);
   let stats = lstatSync(folder, { throwIfNoEntry: false });
   if (stats === undefined) {
     mkdirSync(folder, { mode: 0o700, recursive: true });
@@ -37,9 +36,18 @@ function privateFolder(): string {
   throw new LatchworkError('ERR_ACCESS', `${folder} is not a folder private to this user`);
 }
 
+/** Beyond Linux, file systems ignore case, and Windows forbids stars and the names of its devices. */
+function fileNameOf(name: string): string {
+  const encoded = encodeURIComponent(name);
+  if (process.platform === 'linux') return encoded;
+  return encoded.replace(/%..|[A-Z*]|^./g, (found) =>
+    found.length > 1 ? found : `%${found.charCodeAt(0).toString(16)}`,
+  );
+}
+
 /** Any text is a name. It is percent-encoded, so it never means anything to the file system. */
 export function pathOf(name: string, options: NameOptions): string {
-  const encoded = checkString('name', name).isWellFormed() ? encodeURIComponent(name) : '';
+  const encoded = checkString('name', name).isWellFormed() ? fileNameOf(name) : '';
   if (encoded.length === 0 || encoded.length > MAX_ENCODED_NAME_BYTES) {
     throw outOfRange(
       'name',
@@ -48,9 +56,9 @@ export function pathOf(name: string, options: NameOptions): string {
     );
   }
   const { directory } = checkObject('options', options);
-  if (directory === undefined) return join(privateFolder(), encoded + SUFFIX);
+  if (directory === undefined) return toNamespacedPath(join(privateFolder(), encoded + SUFFIX));
   if (checkString('options.directory', directory) === '' || directory.includes('\0')) {
     throw outOfRange('options.directory', 'a path', directory);
   }
-  return resolve(directory, encoded + SUFFIX);
+  return toNamespacedPath(resolve(directory, encoded + SUFFIX));
 }
