@@ -65,7 +65,7 @@ class Leb128Words {
   static constexpr uint64_t kTopBits = 0x8080808080808080;
 
   static Word fold(const uint8_t* at, size_t length, bool& isBad) {
-    uint64_t groups = loadUnaligned<uint64_t>(at);
+    auto groups = loadUnaligned<uint64_t>(at);
     groups = (groups & 0x007f007f007f007f) | (groups >> 1 & 0x3f803f803f803f80);
     groups = (groups & 0x00003fff00003fff) | (groups >> 2 & 0x0fffc0000fffc000);
     groups = (groups & 0x0fffffff) | (groups >> 4 & 0x00fffffff0000000);
