@@ -11,12 +11,14 @@ import { type Errand, Errands } from './calls/errand.js';
 import { RaftClient } from './client.js';
 import { FastRoute } from './curp/fast-route.js';
 import { launch, type Running } from './driver/launch.js';
+import { removal } from './driver/links.js';
 import type { Replica } from './driver/replica.js';
 import { reportStatus } from './driver/report.js';
 import { realWorld, type World } from './driver/world.js';
 import { type RaftOptions, settingsOf } from './options.js';
 import { changeRequest, checkPayload, transferRequest } from './requests.js';
 import type { MemberChange, RaftStatus } from './status.js';
+import { errorOf } from './wire.js';
 
 /** A command that the state machine has applied. */
 export interface Change {
@@ -76,10 +78,10 @@ export class RaftNode extends EventEmitter<RaftEvents> {
           .catch((error) =>
             error.code === 'ERR_REMOVED' ? replica.retire() : replica.fail(error),
           );
-      if (replica.isStopped)
-        throw new LatchworkError('ERR_REMOVED', `Member ${settings.id} has been removed`);
+      if (replica.isStopped) throw new LatchworkError('ERR_DISPOSED', 'The node is closed');
     } catch (error) {
       await node.close().catch(() => {});
+      if (node.#isRemoved) throw errorOf(removal(settings.id));
       throw node.#failure ? node.#failure.error : error;
     }
     node.#announcer = new Announcer(node, replica);

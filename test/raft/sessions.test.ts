@@ -43,6 +43,24 @@ test('a doubled request does not take effect after its first copy was refused', 
     ]);
   }));
 
+test('a newcomer that is removed before it hears of its admission is told so', () =>
+  scenario(3, {}, async ({ cluster, leader, hold }) => {
+    const newcomer = cluster.add('learner');
+    hold(
+      ({ type, to }) =>
+        type === 'reply' && to === newcomer.id && leader.node.status().members.length > 3,
+    );
+    void newcomer.start();
+    await cluster.until(
+      () => leader.node.status().members[3]?.matchIndex > 0,
+      'it is not admitted',
+    );
+    hold(({ type, to }) => type === 'reply' && to === newcomer.id);
+    await leader.node.changeMembers({ remove: [newcomer.id] });
+    await cluster.until(() => !newcomer.isUp, 'it goes on');
+    expect([newcomer.isRemoved, newcomer.node]).toEqual([true, undefined]);
+  }));
+
 test('later calls overtake a lost one, up to a window of 512', () =>
   scenario(3, {}, async ({ cluster, hold, sleep }) => {
     const kv = await cluster.connect();
