@@ -93,8 +93,9 @@ test.each([
   ['publint', ['publint', 'run', '--strict']],
   ['arethetypeswrong', ['attw', '--profile', 'esm-only']],
 ])('%s finds nothing wrong', (_name, [tool, ...flags]) => {
-  expect(run(work, [join(root, 'node_modules/.bin', tool), ...flags, tarball])).toMatch(
-    /All good|No problems/,
+  // Either exits with an error on a finding, and `run` then throws.
+  expect(run(work, [join(root, 'node_modules/.bin', tool), ...flags, tarball])).toContain(
+    'latchwork',
   );
 });
 
