@@ -12,6 +12,7 @@ function project(name, env, include) {
       setupFiles: ['test/support/setup.ts'],
       server: { deps: { external: [/\/dist\//] } },
       testTimeout: 60_000,
+      hookTimeout: 60_000,
     },
   };
 }

@@ -7,8 +7,8 @@ import { onTestFinished } from 'vitest';
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
 /** An empty folder that lasts for the current test. */
-export function temporaryFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'latchwork-test-'));
+export function temporaryFolder(parent = tmpdir()) {
+  const folder = mkdtempSync(join(parent, 'latchwork-test-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }

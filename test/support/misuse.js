@@ -59,11 +59,12 @@ const PUBLIC = readFileSync(new URL('../public-api.txt', import.meta.url), 'utf8
 
 function misuse(name, call) {
   if (/[#.]/.test(name) && !PUBLIC.includes(`\n${name}:`)) return;
-  for (const first of JUNK) {
-    for (const second of JUNK) {
+  const values = JUNK.map((make) => make());
+  for (const first of values) {
+    for (const second of values) {
       report.calls++;
       try {
-        const result = call(first(), second(), first());
+        const result = call(first, second, first);
         (result?.[Symbol.asyncIterator]?.().next() ?? result)?.catch?.((error) =>
           note(name, error),
         );

@@ -14,7 +14,8 @@ test('it behaves as a bounded queue, wherever a message wraps around', () => {
       const cost = ({ length }) => 8 + 8 * Math.ceil(length / 8);
       for (const [seed, length] of steps.entries()) {
         if (length === null) {
-          expect(channel.tryReceive()).toEqual(model.shift());
+          const [received, expected] = [channel.tryReceive(), model.shift()];
+          expect(received && toHex(received)).toBe(expected && toHex(expected));
           continue;
         }
         const message = noise(length, seed);

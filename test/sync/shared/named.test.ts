@@ -73,7 +73,7 @@ test('objects made under a frozen clock stay apart', () => {
 });
 
 describe.runIf(isNative)('a named object', () => {
-  const place = () => ({ directory: temporaryFolder() });
+  const place = (parent?) => ({ directory: temporaryFolder(parent) });
 
   test.each(KINDS)(
     'of kind %s opens as nothing else, has a JSON handle, and can be unlinked',
@@ -242,12 +242,13 @@ describe.runIf(isNative)('a named object', () => {
   });
 
   test('is refused with ERR_LIMIT before the process runs out of mappings', async () => {
+    // In memory: on a disk, the process cannot exit until 32,768 unlinked files have been freed.
     const greedy = child(({ AtomicInt32 }, where) => {
       for (;;) {
         AtomicInt32.open('name', 0, where);
         AtomicInt32.unlink('name', where);
       }
-    }, place());
+    }, place('/dev/shm'));
     await expect(greedy.result).rejects.toMatchObject({ code: 'ERR_LIMIT' });
   });
 
