@@ -118,7 +118,9 @@ export class BinaryWriter extends NumberWriter {
     checkFunction('codec.write', codec?.write);
     const start = this.at;
     try {
-      codec.write(this, value);
+      const result: unknown = codec.write(this, value);
+      if (result instanceof Promise)
+        throw new TypeError('write returned a promise, but must make all its writes at once');
       return this;
     } catch (error) {
       this.at = start;

@@ -166,7 +166,15 @@ export class AsyncBinaryReader extends StreamReader {
         const piece = this.buffer.unread.subarray(0, end - this.position);
         const written = writer.writeBytes(piece);
         this.buffer.consume(piece.length);
-        await deadline.race(Promise.resolve(written));
+        const refusal = await deadline.race(
+          Promise.resolve(written).then(
+            () => undefined,
+            (error) => ({ error }),
+          ),
+        );
+        if (refusal === undefined) continue;
+        this.buffer.consume(-piece.length);
+        throw refusal.error;
       }
       if (this.position < end && length !== undefined) throw truncated('The copied part', start);
       return this.position - start;

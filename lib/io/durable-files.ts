@@ -12,7 +12,7 @@ export async function syncFolder(folder: string): Promise<void> {
 export async function makeFolderDurably(folder: string, mode?: number): Promise<void> {
   const first = await mkdir(folder, { recursive: true, mode });
   if (first === undefined) return;
-  for (let made = folder; made !== dirname(first); made = dirname(made))
+  for (let made = folder; made !== dirname(first) && made !== dirname(made); made = dirname(made))
     await syncFolder(dirname(made));
 }
 

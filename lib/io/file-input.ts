@@ -1,6 +1,7 @@
 import { fstatSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { type Input, isPath } from './input.js';
+import { readFully } from './whole-transfers.js';
 
 /** Reads at explicit positions, so a regular file's own position stays where it was. */
 export class FileInput implements Input {
@@ -37,13 +38,9 @@ export class FileInput implements Input {
     return bytesRead;
   }
 
-  /** Fills all of `target`, or as much as the file has. Returns that part. */
+  /** For a regular file. Returns the part of `target` that the file could fill. */
   async readFully(target: Uint8Array, position: number): Promise<Uint8Array> {
-    let filled = 0;
-    for (let count = 1; count > 0 && filled < target.length; filled += count) {
-      count = await this.read(target.subarray(filled), position + filled);
-    }
-    return target.subarray(0, filled);
+    return readFully(await this.open(), target, position);
   }
 
   async close(): Promise<void> {

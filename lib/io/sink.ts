@@ -3,6 +3,7 @@ import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { wrongType } from '../core/arguments.js';
 import { isFileHandle, isPath } from './input.js';
+import { writeFully } from './whole-transfers.js';
 
 /** A path, which is created or emptied; a file handle; a Node or web stream; or a list to push to. */
 export type OutputTarget =
@@ -21,24 +22,6 @@ export interface Sink {
 }
 
 function ignore(): void {}
-
-/** At the handle's own position if there is no other. */
-export async function writeFully(
-  handle: FileHandle,
-  bytes: Uint8Array,
-  position: number | null,
-): Promise<void> {
-  for (let done = 0; done < bytes.length; ) {
-    done += (
-      await handle.write(
-        bytes,
-        done,
-        bytes.length - done,
-        position === null ? null : position + done,
-      )
-    ).bytesWritten;
-  }
-}
 
 function fileSink(file: string | URL | FileHandle): Sink {
   let opened: Promise<FileHandle> | undefined = isPath(file) ? undefined : Promise.resolve(file);

@@ -128,11 +128,15 @@ export class StreamReader {
     return this.inTurn(options, async (pull) => this.buffered === 0 && !(await pull()));
   }
 
-  /** Moves on by any number of bytes. If the input ends first, that is `ERR_TRUNCATED`. */
+  /**
+   * Moves on by any number of bytes. If the input ends first, that is `ERR_TRUNCATED`. What it has
+   * passed before a failure stays consumed.
+   */
   skip(length: number, options?: WaitOptions): Promise<void> {
     return this.inTurn(options, async (pull, deadline) => {
       const { position: start } = this;
       const end = start + checkCount('length', length);
+      await this.#openFile(deadline);
       if (this.#input.canSeek && end <= (this.#input.size ?? 0)) await this.#moveTo(end, deadline);
       while (this.position < end) {
         if (this.buffered === 0 && !(await pull())) throw truncated('The skipped part', start);
@@ -145,7 +149,7 @@ export class StreamReader {
   seek(position: number, options?: WaitOptions): Promise<void> {
     return this.inTurn(options, async (_pull, deadline) => {
       checkCount('position', position);
-      if (this.#input instanceof FileInput) await deadline.race(this.#input.open());
+      await this.#openFile(deadline);
       if (!this.#input.canSeek)
         throw new LatchworkError('ERR_UNSUPPORTED', 'Only a regular file can seek');
       await this.#moveTo(position, deadline);
@@ -176,11 +180,10 @@ export class StreamReader {
     } catch (error) {
       return Promise.reject(error);
     }
-    return this.inTurn(options, (pull) => this.parseInTurn(read, pull));
+    return this.inTurn(options, (pull) => this.#parseInTurn(read, pull));
   }
 
-  /** @internal */
-  protected async parseInTurn<T>(read: (reader: BinaryReader) => T, pull: Pull): Promise<T> {
+  async #parseInTurn<T>(read: (reader: BinaryReader) => T, pull: Pull): Promise<T> {
     const { buffer } = this;
     for (;;) {
       const start = performance.now();
@@ -256,6 +259,11 @@ export class StreamReader {
     } catch (error) {
       this.#failure = { error };
     }
+  }
+
+  /** Whether a path can seek is not known until then. */
+  async #openFile(deadline: Deadline): Promise<void> {
+    if (this.#input instanceof FileInput) await deadline.race(this.#input.open());
   }
 
   async #moveTo(position: number, deadline: Deadline): Promise<void> {

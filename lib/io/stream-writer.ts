@@ -3,7 +3,7 @@
 import type { Endian } from '../binary/endian.js';
 import { BinaryWriter } from '../binary/writer.js';
 import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
-import { checkBoolean, checkCount, checkObject } from '../core/arguments.js';
+import { checkBoolean, checkCount, checkFunction, checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { checkSignal, type WaitOptions } from '../core/wait-options.js';
 import { CHUNK_BYTES, pool } from './buffers.js';
@@ -63,6 +63,7 @@ export class StreamWriter {
    */
   writeMany(write: (writer: BinaryWriter) => void): Promise<void> {
     try {
+      checkFunction('write', write);
       this.#checkUsable();
       if (this.#pendingBytes > MAX_PENDING_BYTES) {
         throw new LatchworkError(

@@ -3,7 +3,8 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { checkTimeout } from '../core/wait-options.js';
 import type { Outcome, Startup, WorkerContext } from './controller.js';
-import { callEntry, packFailure } from './entry.js';
+import { callEntry } from './entry.js';
+import { packFailure } from './failure.js';
 
 /** After the function has returned, how long its leftovers may keep the thread alive. */
 const EXIT_GRACE_MS = 100;

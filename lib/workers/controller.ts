@@ -5,7 +5,8 @@ import { AsyncManualResetEvent } from '../async/events/reset-events.js';
 import { checkObject } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import type { WaitOptions } from '../core/wait-options.js';
-import { type Entry, entryOf, type Failure, moduleUrl, unpackFailure } from './entry.js';
+import { type Entry, entryOf, moduleUrl } from './entry.js';
+import { type Failure, unpackFailure } from './failure.js';
 
 /** The argument of a controlled worker's function. */
 export interface WorkerContext<Data = unknown> {

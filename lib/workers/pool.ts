@@ -1,13 +1,15 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 import { EventEmitter } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
 import type { Piscina } from 'piscina';
 import { AsyncCountdownEvent } from '../async/events/countdown-event.js';
 import { AsyncManualResetEvent } from '../async/events/reset-events.js';
 import { checkObject, outOfRange } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
 import { requirePeer } from '../core/peer.js';
-import { type Failure, moduleUrl, unpackFailure } from './entry.js';
+import { moduleUrl } from './entry.js';
+import { type Failure, unpackFailure } from './failure.js';
 import {
   checkPoolOptions,
   type TaskId,
@@ -34,9 +36,13 @@ function explain(error: unknown): unknown {
   const failure = (error as { failure?: Failure } | undefined)?.failure;
   if (failure) return unpackFailure(failure);
   // A thread's DataCloneError arrives as an empty object or error on some versions of Node.
-  return error instanceof Error && error.message !== ''
-    ? error
-    : new DOMException("The task's result could not be cloned", 'DataCloneError');
+  const isBlank =
+    error instanceof Error
+      ? error.message === '' && /^(Error|DataCloneError)$/.test(error.name)
+      : isDeepStrictEqual(error, {});
+  return isBlank
+    ? new DOMException("The task's result could not be cloned", 'DataCloneError')
+    : error;
 }
 
 function cancelled(message: string): Error {
@@ -117,9 +123,13 @@ export class WorkerPool<Data = unknown, Result = unknown> extends EventEmitter<
 
   /** Cancels every queued and running task, and returns how many there were. */
   cancelAll(reason: unknown = cancelled('All tasks were cancelled')): number {
-    // The queued go first, so that none starts in a running one's place.
     const tasks = new Set([...this.#queue, ...this.#tasks.values()]);
+    // None may start in the place of another that has just ended.
+    const wasDispatching = this.#isDispatching;
+    this.#isDispatching = true;
     for (const task of tasks) this.#fail(task, reason);
+    this.#isDispatching = wasDispatching;
+    this.#dispatch();
     return tasks.size;
   }
 

@@ -1,6 +1,7 @@
 // What a pool's threads run.
 
-import { callEntry, type Entry, packFailure } from './entry.js';
+import { callEntry, type Entry } from './entry.js';
+import { packFailure } from './failure.js';
 
 export interface TaskMessage {
   readonly entry: Entry;

@@ -348,3 +348,17 @@ test('fill gives what arrived after it had timed out', async () => {
   expect(await reader.fill()).toBe(true);
   await expect(reader.fill({ timeout: 1 })).rejects.toMatchObject({ code: 'ERR_TIMEOUT' });
 });
+
+test('a skip that is the first call on a path reads nothing', async () => {
+  await using reader = new AsyncBinaryReader(fileWith(fromHex('01 02 03')));
+  await reader.skip(2);
+  expect([reader.buffered, await reader.readUint8()]).toEqual([0, 3]);
+});
+
+test('what a writer refuses to copy can still be read', async () => {
+  const reader = new AsyncBinaryReader(fromHex('01 02 03'));
+  const writer = new AsyncBinaryWriter([]);
+  await writer.close();
+  await expect(reader.copyTo(writer)).rejects.toMatchObject({ code: 'ERR_DISPOSED' });
+  expect(toHex(await reader.readBytes(3))).toBe('01 02 03');
+});

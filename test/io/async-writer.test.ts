@@ -130,3 +130,12 @@ test('the error of a stream that is left open is not also uncaught', async () =>
   await expect(writer.close()).rejects.toMatchObject({ code: 'EBADF' });
   await closed;
 });
+
+test('writeMany refuses a function that would go on writing later', async () => {
+  const chunks = [];
+  const writer = new AsyncBinaryWriter(chunks);
+  await expect(writer.writeMany(async (each) => each.writeUint8(1))).rejects.toThrow(/a promise/);
+  await expect(writer.writeMany(3)).rejects.toThrow(/^write must/);
+  await writer.close();
+  expect(chunks).toEqual([]);
+});

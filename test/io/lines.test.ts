@@ -209,3 +209,15 @@ test('half a surrogate pair at the end is replaced, and a stateful encoding is r
   expect(await collect(readLines(['a\ud800']))).toEqual(['a\ufffd']);
   expect(() => readLines([], { encoding: 'iso-2022-jp' })).toThrow(RangeError);
 });
+
+test('an abort ends the lines at once, also where each is measured by itself', async () => {
+  const stop = new AbortController();
+  const lines = readLines(Buffer.from('ab\n'.repeat(1000)), {
+    maxLineBytes: 100,
+    signal: stop.signal,
+  });
+  await lines.next();
+  stop.abort('enough');
+  await expect(lines.next()).rejects.toBe('enough');
+  expect((await lines.next()).done).toBe(true);
+});

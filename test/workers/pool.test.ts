@@ -228,3 +228,19 @@ test('a task whose time is up does not start', async () => {
   pool.cancel(task.id);
   expect([await codes([task, late]), started]).toEqual([['ERR_CANCELLED', 'ERR_TIMEOUT'], []]);
 });
+
+test('cancelAll from a listener starts none of the queued tasks', async () => {
+  const pool = newPool();
+  const started = [];
+  pool.on('beforeTask', ({ data }) => started.push(data)).on('taskError', () => pool.cancelAll());
+  const tasks = [pool.run('bad', { name: 'fail' }), ...[1, 2, 3, 4].map((data) => pool.run(data))];
+  expect(await codes(tasks)).toEqual(['E_FAR', ...Array(4).fill('ERR_CANCELLED')]);
+  expect(started).toEqual(['bad']);
+  expect(await pool.run('later')).toBe('later');
+});
+
+test('what is thrown uncaught during a task is its failure, even without a message', async () => {
+  const fail = (thrown) => newPool().run(thrown, { name: 'failMeanwhile' });
+  await expect(fail({ reason: 'mine' })).rejects.toEqual({ reason: 'mine' });
+  await expect(fail(new RangeError())).rejects.toBeInstanceOf(RangeError);
+});

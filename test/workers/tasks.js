@@ -41,3 +41,10 @@ export function ignoreStop() {
 }
 
 export const failWith = (context) => fail(context.data);
+
+export const failMeanwhile = (thrown) =>
+  new Promise(() =>
+    setTimeout(() => {
+      throw thrown;
+    }),
+  );

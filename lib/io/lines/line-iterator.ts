@@ -49,12 +49,12 @@ export class LineIterator implements AsyncIterableIterator<string> {
   }
 
   async #fetch(): Promise<IteratorResult<string>> {
-    if (this.#index < this.#lines.length) {
-      // An abort in mid-batch.
+    if (this.#lines.length > 0 && this.#signal?.aborted) {
       this.#lines = [];
       await this.#batches.return();
-      throw this.#signal?.reason;
+      throw this.#signal.reason;
     }
+    this.#lines = [];
     const batch = await this.#batches.next().catch((error) => {
       if (!this.#hasReturned) throw error;
     });

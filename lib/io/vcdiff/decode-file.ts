@@ -5,7 +5,7 @@ import { AsyncBinaryReader } from '../async-reader.js';
 import { FileInput } from '../file-input.js';
 import { type InputSource, isPath } from '../input.js';
 import { replaceFile } from '../replace-file.js';
-import { writeFully } from '../sink.js';
+import { writeFully } from '../whole-transfers.js';
 import { BlockCache } from './block-cache.js';
 import { readHeader } from './header.js';
 import { checkLimits, checkOutputSize, type VcdiffLimits } from './limits.js';

@@ -7,8 +7,7 @@ import {
 import type { Layout } from '../shared/header.js';
 import type { Region } from '../shared/region.js';
 import { Roster } from '../waiting/roster.js';
-import { type Entry, EVENT_WORDS, EventState, SharedEvent, STATE } from './event.js';
-import { initiallySet } from './manual-reset-event.js';
+import { type Entry, EVENT_WORDS, EventState, initiallySet, SharedEvent, STATE } from './event.js';
 
 const MAX_WAITING_THREADS = 124;
 const THREADS = EVENT_WORDS;

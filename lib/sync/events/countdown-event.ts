@@ -13,7 +13,7 @@ import { packRound, RoundCounter } from './round-counter.js';
 const LAYOUT: Layout = {
   kind: 'CountdownEvent',
   words: EVENT_WORDS,
-  parameterName: 'count',
+
   waits: true,
 };
 

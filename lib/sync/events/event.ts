@@ -1,5 +1,7 @@
+import { checkBoolean } from '../../core/arguments.js';
 import type { WaitOptions } from '../../core/wait-options.js';
 import type { Attachment } from '../shared/attachment.js';
+import type { Setup } from '../shared/header.js';
 import type { LocalState, Region } from '../shared/region.js';
 import { Waitable } from '../shared/shared-object.js';
 import { Bell } from '../waiting/bell.js';
@@ -10,6 +12,10 @@ import { Waiters } from '../waiting/waiters.js';
 export const STATE = 0;
 const BELL = 2;
 export const EVENT_WORDS = 3;
+
+export function initiallySet(isSet: boolean): Setup {
+  return { payload: Int32Array.of(checkBoolean('isSet', isSet) ? 1 : 0) };
+}
 
 export class EventState implements LocalState {
   readonly bell: Bell;

@@ -1,18 +1,13 @@
-import { checkBoolean } from '../../core/arguments.js';
 import {
   Attachment,
   type Handle,
   type OpenSyncOptions,
   type SyncOptions,
 } from '../shared/attachment.js';
-import type { Layout, Setup } from '../shared/header.js';
-import { type Entry, EVENT_WORDS, SharedEvent, STATE } from './event.js';
+import type { Layout } from '../shared/header.js';
+import { type Entry, EVENT_WORDS, initiallySet, SharedEvent, STATE } from './event.js';
 
 const LAYOUT: Layout = { kind: 'ManualResetEvent', words: EVENT_WORDS, waits: true };
-
-export function initiallySet(isSet: boolean): Setup {
-  return { payload: Int32Array.of(checkBoolean('isSet', isSet) ? 1 : 0) };
-}
 
 /** A gate: while it is set, everybody passes. */
 export class ManualResetEvent extends SharedEvent<'ManualResetEvent'> {

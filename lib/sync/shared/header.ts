@@ -37,7 +37,7 @@ export interface Layout {
 
 /** What a new object starts with. */
 export interface Setup {
-  /** Fixed for the object's life. Whoever opens it with another is refused. */
+  /** Fixed for the object's life. Whoever opens it and requires another is refused. */
   readonly parameter?: number | undefined;
   /** The first bytes of the payload. The rest is zero. */
   readonly payload?: ArrayBufferView;

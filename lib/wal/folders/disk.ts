@@ -4,8 +4,8 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { makeFolderDurably, syncFolder } from '../../io/durable-files.js';
 import { checkDirectory } from '../../io/file-arguments.js';
-import { writeFully } from '../../io/sink.js';
 import { unless } from '../../io/system-errors.js';
+import { readFully, writeFully } from '../../io/whole-transfers.js';
 import type { Folder, OpenFile } from './folder.js';
 import { lockFolder } from './lock.js';
 
@@ -23,13 +23,7 @@ function writeParts(fd: number, parts: readonly Uint8Array[], position: number):
 function fileOf(handle: FileHandle): OpenFile {
   return {
     size: async () => (await handle.stat()).size,
-    async read(position, length) {
-      const bytes = Buffer.allocUnsafeSlow(length);
-      let filled = 0;
-      for (let count = 1; count > 0 && filled < length; filled += count)
-        count = (await handle.read(bytes, filled, length - filled, position + filled)).bytesRead;
-      return bytes.subarray(0, filled);
-    },
+    read: (position, length) => readFully(handle, Buffer.allocUnsafeSlow(length), position),
     async write(parts, position) {
       const bytesWritten = await writeParts(handle.fd, parts, position);
       // A short write hides its cause, which the next one reports.
