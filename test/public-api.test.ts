@@ -9,6 +9,8 @@ import { root } from './support/folders.js';
 
 const FORMAT = ts.TypeFormatFlags.NoTruncation | ts.TypeFormatFlags.InTypeAlias;
 
+const isProtected = (at) => ts.getCombinedModifierFlags(at) & ts.ModifierFlags.Protected;
+
 function describeExport(checker, exported) {
   const symbol =
     exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
@@ -22,6 +24,8 @@ function describeExport(checker, exported) {
         (member) =>
           !member.declarations?.some((at) => at.getSourceFile().fileName.includes('node_modules')),
       )
+      // Only `QueuedSynchronizer` is for extending.
+      .filter((member) => name === 'QueuedSynchronizer' || !member.declarations?.some(isProtected))
       .map(
         (member) =>
           `${prefix}${checker.symbolToString(member)}: ${print(checker.getTypeOfSymbol(member))}`,

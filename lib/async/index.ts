@@ -1,4 +1,4 @@
-export { LatchworkError } from '../core/errors.js';
+export { type ErrorCode, LatchworkError } from '../core/errors.js';
 export type { Guard, Lock } from '../core/lock.js';
 export type { WaitOptions } from '../core/wait-options.js';
 export { type Completion, CompletionSource } from './completion-source.js';

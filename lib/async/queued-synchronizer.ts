@@ -90,13 +90,15 @@ export abstract class QueuedSynchronizer<Request = void, Result = void> {
   }
 
   /** Refuses newcomers with `ERR_DISPOSED`, goes on serving, and disposes once nobody holds it. */
-  close(): Promise<void> {
-    this.#refusal ??= { reason: disposedError() };
-    this.#closed ??= new Promise((resolve) => {
-      this.#onClosed = resolve;
-    });
-    if (!this.isHeld?.()) this.dispose();
-    return this.#closed;
+  async close(): Promise<void> {
+    if (!this.#refusal) {
+      this.#refusal = { reason: disposedError() };
+      this.#closed = new Promise((resolve) => {
+        this.#onClosed = resolve;
+      });
+      this.wake();
+    }
+    await this.#closed;
   }
 
   [Symbol.dispose](): void {

@@ -37,7 +37,11 @@ function chooseLevel(addon: Addon, wanted: string | undefined): Choice {
   const backend: Backend =
     wanted === undefined || wanted === simd
       ? { name: 'native', simd }
-      : { name: 'native', simd, reason: `LATCHWORK_SIMD is ${wanted}, which this CPU lacks` };
+      : {
+          name: 'native',
+          simd,
+          reason: `LATCHWORK_SIMD is ${wanted}, which this CPU or build lacks`,
+        };
   // The copy has fast properties; an object built through Node-API is a dictionary.
   const native = { ...addon.levels[simd] };
   return {

@@ -15,7 +15,10 @@ const NO_OPTIONS: BinaryReaderOptions = {};
 export interface BinaryReaderOptions {
   /** The order of fixed-size numbers. Default 'little'. */
   endian?: Endian | undefined;
-  /** The most bytes that a string, block, bigint or array may have. More is `ERR_LIMIT`. */
+  /**
+   * The most bytes that a string, block or bigint may have, and the most values of a LEB128 array.
+   * More is `ERR_LIMIT`. By default only the input bounds them.
+   */
   maxLength?: number | undefined;
 }
 

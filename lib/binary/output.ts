@@ -33,9 +33,12 @@ export class Output {
   protected fastView: DataView | undefined;
   /** @internal */
   protected readonly fixed: boolean;
+  /** @internal Why it last failed to grow. */
+  protected growthError: unknown;
   readonly #pool: CachingBufferManager | undefined;
   #rental: Rental | undefined;
   #disposed = false;
+  #hasReserved = false;
 
   constructor(options: BinaryWriterOptions = {}) {
     const { endian, buffer, pool } = checkObject('options', options);
@@ -74,6 +77,7 @@ export class Output {
   reserve(minSize: number): Uint8Array {
     this.#checkUsable();
     this.at = this.claim(checkCount('minSize', minSize));
+    this.#hasReserved = true;
     return partOf(this.bytes, this.at, this.bytes.length);
   }
 
@@ -114,7 +118,7 @@ export class Output {
    * could change it before it has been read.
    */
   protected apart<T extends ArrayBufferView>(source: T): T {
-    const isExposed = this.fixed || this.#rental !== undefined;
+    const isExposed = this.fixed || this.#hasReserved || this.#rental !== undefined;
     if (!isExposed || !overlaps(source, this.bytes)) return source;
     const { buffer } = copyOf(viewBytes('value', source), 0, source.byteLength);
     return (
@@ -133,6 +137,15 @@ export class Output {
 
   #grow(needed: number): void {
     this.#checkUsable();
+    try {
+      this.#replaceMemory(needed);
+    } catch (error) {
+      this.growthError = error;
+      throw error;
+    }
+  }
+
+  #replaceMemory(needed: number): void {
     const limit = this.fixed ? this.bytes.length : MAX_OUTPUT_BYTES;
     if (needed > limit) {
       throw new LatchworkError(

@@ -62,7 +62,7 @@ export class BinaryReader extends NumberReader {
     return copyOf(this.bytes, start, this.#frameEnd);
   }
 
-  /** By default, UTF-8 behind an unsigned LEB128 byte count. Invalid text is `ERR_CORRUPT`. */
+  /** By default, UTF-8 behind an unsigned LEB128 byte count. Undecodable bytes are `ERR_CORRUPT`. */
   readString(options?: TextOptions): string {
     const format = formatOf(options);
     const offset = this.at;
@@ -145,8 +145,12 @@ export class BinaryReader extends NumberReader {
       throw this.shortOf('The array', this.at, this.bytes.length + missing);
     // The input cannot hold more values than bytes, so one more is enough to find the fault.
     const values = newLeb128Array(type, Math.min(count, this.remaining + 1));
-    if (values.length > 0) {
+    if (values.length === 0) return values;
+    try {
       this.at = decodeInto(this.bytes, Math.min(this.at, this.bytes.length), values);
+    } catch (error) {
+      this.shortError = error as Error;
+      throw error;
     }
     return values;
   }
@@ -173,8 +177,8 @@ export class BinaryReader extends NumberReader {
     try {
       return this.read({ read });
     } catch (error) {
-      // In a stream that goes on, the input has not ended.
-      if (this.isPartial && error === this.shortError) throw error;
+      // A stream that goes on has not ended, and a nested message's end is not this input's.
+      if (this.isPartial || error !== this.shortError) throw error;
       if (error instanceof LatchworkError && error.code === 'ERR_TRUNCATED') return undefined;
       throw error;
     }

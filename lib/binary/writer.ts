@@ -139,7 +139,7 @@ export class BinaryWriter extends NumberWriter {
       this.write({ write }, undefined);
       return true;
     } catch (error) {
-      const code = error instanceof LatchworkError && error.code;
+      const code = error === this.growthError && error instanceof LatchworkError && error.code;
       if (code === 'ERR_LIMIT' || code === 'ERR_BUFFER_UNAVAILABLE') return false;
       throw error;
     }

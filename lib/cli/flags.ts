@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { type ParseArgsConfig, parseArgs } from 'node:util';
 import { messageOf } from '../core/errors.js';
 import { UsageError } from './usage-error.js';
@@ -20,12 +19,4 @@ export function wholeNumber(flag: string, text: string | undefined): number | un
   if (text === undefined || /^\d{1,15}$/.test(text))
     return text === undefined ? text : Number(text);
   throw new UsageError(`--${flag} must be a whole number`);
-}
-
-export function readKey(path: string): Uint8Array {
-  const content = readFileSync(path);
-  if (content.length === 32) return content;
-  const text = content.toString().trim();
-  if (/^[0-9a-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
-  throw new UsageError(`${path} must hold a key as 32 bytes or 64 hex digits`);
 }

@@ -6,7 +6,8 @@ import {
   type LeaseStore,
   type StoredValue,
 } from '../lease/index.js';
-import { parseFlags } from './flags.js';
+import { decodeRecord } from '../lease/record.js';
+import { parseFlags, wholeNumber } from './flags.js';
 import { openStore } from './store-url.js';
 import { cannotRun, exitCodeOf, SupervisedCommand } from './supervised-command.js';
 import { UsageError } from './usage-error.js';
@@ -27,12 +28,6 @@ const NOTICE_MS = 5000;
 /** The most that a command gets between SIGTERM and SIGKILL. */
 const STOP_GRACE_MS = 1000;
 
-function milliseconds(name: string, text: string | undefined): number | undefined {
-  if (text === undefined) return undefined;
-  if (/^\d{1,9}$/.test(text)) return Number(text);
-  throw new UsageError(`--${name} takes a number of milliseconds, of up to 9 digits`);
-}
-
 function parse(words: string[]): {
   name: string;
   store?: string | undefined;
@@ -52,8 +47,8 @@ function parse(words: string[]): {
   return {
     name: positionals[0],
     store: values.store ?? (process.env.LATCHWORK_STORE || undefined),
-    ttl: milliseconds('ttl', values.ttl),
-    timeout: milliseconds('timeout', values.timeout),
+    ttl: wholeNumber('ttl', values.ttl),
+    timeout: wholeNumber('timeout', values.timeout),
     command: words.slice(dashes + 1),
   };
 }
@@ -87,14 +82,17 @@ async function acquireWithin(
 ): Promise<LeaseGuard> {
   const look = (): Promise<StoredValue | undefined> =>
     store.get(name, { signal: AbortSignal.timeout(NOTICE_MS) }).catch(() => undefined);
-  const firstLook = look();
+  const [firstLook, start] = [look(), performance.now()];
   for (let waitMs = timeout; ; waitMs = 250) {
     try {
       return await lock.acquire({ timeout: waitMs, signal });
     } catch (error) {
       const first = hasCode(error, 'ERR_TIMEOUT') ? await firstLook : undefined;
-      if (!first || first.ageMs !== undefined || (await look())?.version !== first.version)
-        throw error;
+      if (!first || first.ageMs !== undefined) throw error;
+      // Beyond the holder's time, it is the store that is in the way.
+      const { holder } = decodeRecord(name, first.value);
+      const isOverdue = !holder || performance.now() - start > holder.ttl + NOTICE_MS;
+      if (isOverdue || (await look())?.version !== first.version) throw error;
     }
   }
 }

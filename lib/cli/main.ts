@@ -27,7 +27,7 @@ const USAGE = `Usage: latchwork <command> | --help | --version
   kv get|delete KEY | put KEY [VALUE] | create KEY VALUE | cas KEY EXPECTED VALUE
   kv increment KEY [BY] | scan [PREFIX] | watch [PREFIX] [--after REVISION]
       Exits with 3 if the key is missing or the comparison fails. put reads a missing VALUE from
-      the standard input.
+      the standard input. Put -- before words that begin with a dash, such as a negative BY.
 
   members [list] [--json] | promote|demote|remove ID... | transfer [ID]
   members force-new --id ID --dir FOLDER [--backup FILE] [--key-file FILE]...
@@ -81,7 +81,7 @@ try {
     /^(?!LATCHWORK_).*( must | needs |not both)/.test(error.message);
   const message = isBadArgument
     ? error.message.replace(/options\.(\w+)/g, (_, name) => flagOf(name))
-    : messageOf(error);
+    : messageOf(error).replace('put null in options.oldKeys', 'add --key-file none');
   process.stderr.write(`latchwork: ${message}\n${error instanceof UsageError ? `\n${USAGE}` : ''}`);
   process.exitCode = isBadArgument || error instanceof UsageError ? 2 : 1;
 }

@@ -1,5 +1,6 @@
 import { forceNewCluster, type RaftClient } from '../raft/index.js';
-import { parseFlags, readKey } from './flags.js';
+import { parseFlags } from './flags.js';
+import { KEY_FLAGS, keysOf } from './key-files.js';
 import { CLIENT_FLAGS, connect } from './network.js';
 import { printTable } from './table.js';
 import { UsageError } from './usage-error.js';
@@ -25,12 +26,12 @@ async function force(words: string[]): Promise<number> {
     id: text,
     dir: text,
     backup: text,
-    'key-file': { ...text, multiple: true },
+    ...KEY_FLAGS,
   });
   const { id, dir: directory, backup } = values;
   if (id === undefined || directory === undefined || positionals.length > 0)
     throw new UsageError('members force-new needs --id and --dir');
-  const [key, ...oldKeys] = (values['key-file'] ?? []).map(readKey);
+  const [key, ...oldKeys] = keysOf(values);
   await forceNewCluster({
     id,
     directory,

@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { messageOf } from '../core/errors.js';
 import type { RaftOptions } from '../raft/index.js';
-import { parseFlags, readKey, wholeNumber } from './flags.js';
+import { parseFlags, wholeNumber } from './flags.js';
+import { KEY_FLAGS, keysOf, NO_KEY } from './key-files.js';
 import { DEFAULT_ADDRESS, TRANSPORT_FLAGS, transportOf } from './network.js';
 import { UsageError } from './usage-error.js';
 
@@ -25,7 +26,7 @@ const FLAGS = {
   'lease-reads': toggle,
   curp: toggle,
   insecure: toggle,
-  'key-file': { type: 'string', multiple: true },
+  ...KEY_FLAGS,
 } as const;
 
 const PATHS = ['dir', 'tls-ca', 'tls-cert', 'tls-key', 'key-file'];
@@ -54,7 +55,10 @@ function wordsOfFile(path: string): string[] {
       ? Object.entries(value).map((pair) => pair.join('='))
       : [value].flat().map(String);
     if (PATHS.includes(name))
-      return items.map((item) => `--${name}=${resolve(dirname(path), item)}`);
+      return items.map(
+        (item) =>
+          `--${name}=${name === 'key-file' && item === NO_KEY ? item : resolve(dirname(path), item)}`,
+      );
     return [`--${name}=${items.join(',')}`];
   });
 }
@@ -80,7 +84,7 @@ export function serveOptionsOf(words: string[]): RaftOptions {
     throw new UsageError('A member of a cluster needs an --id');
   const id = values.id ?? 'default';
   const peers = values.peers === undefined ? undefined : peersOf(values.peers);
-  const [key, ...oldKeys] = (values['key-file'] ?? []).map(readKey);
+  const [key, ...oldKeys] = keysOf(values);
   return {
     id,
     directory: values.dir ?? `${id}.latchwork`,

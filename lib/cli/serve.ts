@@ -53,11 +53,14 @@ export async function serve(words: string[]): Promise<number> {
   });
   const stopReporting = reportProblems(node);
   // A second signal ends the process at once.
-  for (const signal of ['SIGINT', 'SIGTERM'])
-    process.once(signal, () => void node.close().catch(() => {}));
-  if (options.oldKeys?.length && options.key) {
+  const stop = (): void => {
+    process.off('SIGINT', stop).off('SIGTERM', stop);
+    node.close().catch(() => {});
+  };
+  process.on('SIGINT', stop).on('SIGTERM', stop);
+  if (options.oldKeys?.length && options.key !== undefined) {
     node.rotateKey(options.key).then(
-      () => say('all files are under the first key'),
+      () => say(options.key ? 'all files are under the first key' : 'no file is encrypted'),
       (error) => say(`the rotation of keys has stopped: ${messageOf(error)}`),
     );
   }

@@ -6,7 +6,8 @@ import { replaceFile } from '../io/replace-file.js';
 import { ClosedLog } from '../wal/closed-log.js';
 import { filesOf, nameOf } from '../wal/format/manifest.js';
 import { WriteAheadLog } from '../wal/index.js';
-import { parseFlags, readKey } from './flags.js';
+import { parseFlags } from './flags.js';
+import { KEY_FLAGS, keysOf } from './key-files.js';
 import { UsageError } from './usage-error.js';
 
 type Action = (log: ClosedLog, file: string) => Promise<string | undefined>;
@@ -46,10 +47,7 @@ const ACTIONS: Record<string, Action> = {
 };
 
 export async function wal(words: string[]): Promise<number> {
-  const { positionals, values } = parseFlags(words, {
-    'key-file': { type: 'string', multiple: true },
-  });
-  const keyFiles = values['key-file'] ?? [];
+  const { positionals, values } = parseFlags(words, KEY_FLAGS);
   const [action, directory, file] = positionals;
   if (action !== 'restore' && !Object.hasOwn(ACTIONS, action))
     throw new UsageError('wal needs inspect, verify, repair, backup or restore');
@@ -60,7 +58,7 @@ export async function wal(words: string[]): Promise<number> {
   if (action === 'restore') {
     await WriteAheadLog.restore(file === '-' ? process.stdin : file, directory);
   } else {
-    const report = await ClosedLog.use(directory, keyFiles.map(readKey), (log) =>
+    const report = await ClosedLog.use(directory, keysOf(values), (log) =>
       ACTIONS[action](log, file),
     );
     if (report) process.stdout.write(`${report}\n`);

@@ -90,17 +90,10 @@ export class Range<T> {
     );
   }
 
-  /** A copy with other options, such as an open end. */
-  with(options: RangeOptions<T>): Range<T> {
-    const {
-      includesStart = this.includesStart,
-      includesEnd = this.includesEnd,
-      compare = this.#compare,
-    } = checkObject('options', options);
-    return new Range(this.start, this.end, { includesStart, includesEnd, compare });
-  }
-
-  /** The values in the range, from the start. A step that does not advance is a `RangeError`. */
+  /**
+   * The values in the range, from the start. A step that does not advance is a `RangeError`. Fractions
+   * can round past a closed end: 3 × 0.1 is above 0.3.
+   */
   step(step: Step<T>): IterableIterator<T> {
     return this.#walk(this.start, this.end, step, 1);
   }

@@ -37,6 +37,14 @@ export class LatchworkError extends Error {
   declare readonly code: ErrorCode;
   /** For bad input: the byte offset at which the bad value starts. */
   declare readonly offset?: number;
+  /** For `ERR_LEASE_LOST` from `run`: what the work threw. */
+  declare readonly workError?: unknown;
+  /** For `ERR_COMPACTED` from a log: the snapshot to read instead. */
+  declare readonly snapshot?: {
+    readonly index: number;
+    readonly term: number;
+    readonly size: number;
+  };
 
   constructor(code: ErrorCode, message: string, details?: { offset?: number; cause?: unknown }) {
     super(message, details);

@@ -1,3 +1,4 @@
+import { ADLER_MODULUS } from '../backend/fallback/checksum.js';
 import { kernels } from '../backend/index.js';
 import { checkObject, checkUint32, outOfRange } from '../core/arguments.js';
 import { feed, type HashData } from './data.js';
@@ -16,7 +17,7 @@ function startOf(options: ChecksumOptions | undefined, initial: number): number 
 
 function adlerStart(options: ChecksumOptions | undefined): number {
   const start = startOf(options, 1);
-  if ((start & 0xffff) < 65521 && start >>> 16 < 65521) return start;
+  if ((start & 0xffff) < ADLER_MODULUS && start >>> 16 < ADLER_MODULUS) return start;
   throw outOfRange(
     'options.start',
     'an Adler-32 checksum, with both halves below 65521',

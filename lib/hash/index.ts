@@ -4,4 +4,4 @@ export type { HashData } from './data.js';
 export { Fnv1a32, Fnv1a64, type FnvOptions, fnv1a32, fnv1a64 } from './fnv1a.js';
 export { foldBytes } from './fold.js';
 export type { Hasher } from './hasher.js';
-export { type HashStreamOptions, hashFile, hashStream } from './stream.js';
+export { hashFile, hashStream } from './stream.js';

@@ -7,7 +7,9 @@ function addressLayout(): string {
     // Fields are numbered from 1 in proc(5), and the third follows the command's name.
     const fields = status.slice(status.lastIndexOf(')') + 2).split(' ');
     return [26, 28, 47].map((field) => fields[field - 3]).join();
-  } catch {
+  } catch (error) {
+    // A passing failure would give this thread another salt than the rest.
+    if (/^E(MFILE|NFILE|NOMEM)$/.test(String((error as { code?: unknown }).code))) throw error;
     return '';
   }
 }

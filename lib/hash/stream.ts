@@ -1,14 +1,11 @@
 import { checkObject, wrongType } from '../core/arguments.js';
 import { openChunks } from '../core/chunk-source.js';
-import { unlessAborted } from '../core/unless-aborted.js';
-import { checkSignal } from '../core/wait-options.js';
+import { systemClock } from '../core/clock.js';
+import { LatchworkError } from '../core/errors.js';
+import { checkSignal, timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import { withinLimits } from '../core/within-limits.js';
 import type { HashData } from './data.js';
 import type { Hasher } from './hasher.js';
-
-export interface HashStreamOptions {
-  /** Ends the work with `signal.reason`, and closes the source. */
-  signal?: AbortSignal | undefined;
-}
 
 const FILE_CHUNK_BYTES = 1024 * 1024;
 
@@ -28,25 +25,31 @@ async function* readChunks(path: string | URL): AsyncGenerator<Uint8Array> {
 
 /**
  * Feeds a Node stream, a web stream or any iterable of chunks to `hasher`, and resolves with its
- * digest. Keeps no chunk.
+ * digest. Keeps no chunk. A timeout is for all of the work; it, or an abort, closes the source.
  */
 export async function hashStream<Digest>(
   source: AsyncIterable<HashData> | Iterable<HashData>,
   hasher: Hasher<Digest>,
-  options: HashStreamOptions = {},
+  options: WaitOptions = {},
 ): Promise<Digest> {
   if (typeof hasher?.update !== 'function' || typeof hasher.digest !== 'function') {
     throw wrongType('hasher', 'a Hasher, such as new Crc32c()', hasher);
   }
-  const { signal } = checkObject('options', options);
+  const { timeout, signal } = checkObject('options', options);
+  const timeoutMs = timeoutOf({ timeout });
   checkSignal(signal);
+  const onTimeout = (): Error =>
+    new LatchworkError('ERR_TIMEOUT', `Hashing took over ${timeoutMs} ms`);
   const chunks = openChunks('source', source);
   try {
-    for (;;) {
-      const next = await unlessAborted(chunks.next, signal);
-      if (next.done) return hasher.digest();
-      hasher.update(next.value);
-    }
+    return await withinLimits(systemClock, { signal, timeoutMs, onTimeout }, async (ended) => {
+      for (;;) {
+        const next = await chunks.next();
+        ended.throwIfAborted();
+        if (next.done) return hasher.digest();
+        hasher.update(next.value);
+      }
+    });
   } catch (error) {
     chunks.close();
     throw error;
@@ -61,7 +64,7 @@ export async function hashStream<Digest>(
 export function hashFile<Digest>(
   path: string | URL,
   hasher: Hasher<Digest>,
-  options?: HashStreamOptions,
+  options?: WaitOptions,
 ): Promise<Digest> {
   return hashStream(readChunks(path), hasher, options);
 }

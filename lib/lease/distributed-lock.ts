@@ -1,5 +1,6 @@
 import { AsyncMutex } from '../async/locks/mutex.js';
 import { checkFunction } from '../core/arguments.js';
+import { LatchworkError } from '../core/errors.js';
 import type { Guard, Lock } from '../core/lock.js';
 import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
 import type { LeaseGuard } from './guard.js';
@@ -29,7 +30,7 @@ export class DistributedLock implements Lock<LeaseGuard> {
     const timeoutMs = timeoutOf(options);
     const start = performance.now();
     const ready = this.#turns.tryAcquire();
-    const turn = ready ?? (await this.#turns.acquire(options));
+    const turn = ready ?? (await this.#awaitTurn(options));
     const timeout = ready
       ? timeoutMs
       : Math.max(1, Math.ceil(timeoutMs - (performance.now() - start)));
@@ -66,6 +67,18 @@ export class DistributedLock implements Lock<LeaseGuard> {
     }
     if (outcome.status === 'rejected') throw outcome.reason;
     return outcome.value;
+  }
+
+  async #awaitTurn(options: WaitOptions | undefined): Promise<Guard> {
+    try {
+      return await this.#turns.acquire(options);
+    } catch (error) {
+      if (options?.signal?.aborted) throw error;
+      throw new LatchworkError(
+        'ERR_TIMEOUT',
+        `Waited ${options?.timeout} ms for the lease ${JSON.stringify(this.#provider.name)}, behind another user of this DistributedLock`,
+      );
+    }
   }
 
   async #take(turn: Guard, acquiring: Promise<Lease | undefined>): Promise<LeaseGuard | undefined> {

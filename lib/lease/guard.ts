@@ -76,8 +76,7 @@ export class LeaseGuard {
   }
 
   #schedule(): void {
-    const { holder, remainingMs, tenure } = this.#lease;
-    const spanMs = holder.ttl * (1 - tenure.register.settings.maxDrift);
+    const { holder, remainingMs, spanMs } = this.#lease;
     this.#cancelExpiry();
     const expire = (): void => {
       // A timer can fire early.

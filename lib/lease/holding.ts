@@ -14,6 +14,12 @@ interface Known<Metadata> {
 /** 'gone' includes this very release, if its answer was lost. */
 export type Ending = 'released' | 'revoked' | 'gone';
 
+const MAX_REVOKED = 16;
+
+function revokedIn({ revoked }: Legacy<unknown>): string[] {
+  return revoked === undefined ? [] : String(revoked).split(' ');
+}
+
 /** Clears the holder if it is still `id`. */
 export async function releaseHolder<Metadata>(
   register: Register<Metadata>,
@@ -24,12 +30,18 @@ export async function releaseHolder<Metadata>(
 ): Promise<Ending> {
   for (let known = guess; ; ) {
     if (known) {
-      const legacy = isForced ? { ...known.legacy, revoked: id } : known.legacy;
+      const legacy = isForced
+        ? {
+            ...known.legacy,
+            revoked: [...revokedIn(known.legacy), id].slice(-MAX_REVOKED).join(' '),
+          }
+        : known.legacy;
       if (await register.write(known.version, encodeRecord(undefined, legacy), signal))
         return 'released';
     }
     const reading = await register.read(signal);
-    if (reading.holder?.id !== id) return reading.legacy.revoked === id ? 'revoked' : 'gone';
+    if (reading.holder?.id !== id)
+      return revokedIn(reading.legacy).includes(id) ? 'revoked' : 'gone';
     known = reading;
   }
 }

@@ -16,8 +16,10 @@ export class Lease<Metadata = unknown> {
   readonly holder: Holder;
   /** @internal */
   readonly legacy: Legacy<Metadata>;
-  /** @internal */
-  readonly tenure: Tenure;
+  /** @internal For how long it was valid when it was asked for. */
+  readonly spanMs: number;
+  /** Not a property, so that logging a lease does not print its store. */
+  readonly #tenure: Tenure;
   readonly #deadline: number;
 
   /** @internal `sentAt` is from before the request: nobody can have seen the write earlier. */
@@ -32,8 +34,14 @@ export class Lease<Metadata = unknown> {
     this.metadata = structuredClone(legacy.metadata);
     this.holder = { ...holder, since: holder.since ?? String(version) };
     this.legacy = legacy;
-    this.tenure = tenure;
-    this.#deadline = sentAt + holder.ttl * (1 - tenure.register.settings.maxDrift);
+    this.#tenure = tenure;
+    this.spanMs = holder.ttl * (1 - tenure.register.settings.maxDrift);
+    this.#deadline = sentAt + this.spanMs;
+  }
+
+  /** @internal */
+  get tenure(): Tenure {
+    return this.#tenure;
   }
 
   /** Counted from before the request was sent, and shortened by the bound on clock drift. */

@@ -16,6 +16,7 @@ export interface LeaseOptions {
   maxDrift?: number | undefined;
   /** Names the holder to observers, in up to 1,024 characters. By default the host and process id. */
   owner?: string | undefined;
+  /** For tests that control time. */
   clock?: Clock | undefined;
 }
 
@@ -23,17 +24,26 @@ export type LeaseSettings = {
   readonly [Name in keyof LeaseOptions]-?: NonNullable<LeaseOptions[Name]>;
 };
 
+export function checkClock(clock: Clock = systemClock): Clock {
+  checkFunction('options.clock.now', clock?.now);
+  checkFunction('options.clock.setTimer', clock.setTimer);
+  return clock;
+}
+
 export function checkLeaseOptions(options: LeaseOptions): LeaseSettings {
   const {
     ttl = 15_000,
     maxDrift = 0.01,
     owner = `${hostname()}:${process.pid}`,
-    clock = systemClock,
+    clock,
   } = checkObject('options', options);
   if (!(checkNumber('options.maxDrift', maxDrift) >= 0 && maxDrift <= 0.5))
     throw outOfRange('options.maxDrift', 'from 0 to 0.5', maxDrift);
   checkInteger('options.owner.length', checkString('options.owner', owner).length, 0, 1024);
-  checkFunction('options.clock.now', clock?.now);
-  checkFunction('options.clock.setTimer', clock.setTimer);
-  return { ttl: checkInteger('options.ttl', ttl, 10, 86_400_000), maxDrift, owner, clock };
+  return {
+    ttl: checkInteger('options.ttl', ttl, 10, 86_400_000),
+    maxDrift,
+    owner,
+    clock: checkClock(clock),
+  };
 }

@@ -1,6 +1,7 @@
 import { checkBoolean, wrongType } from '../core/arguments.js';
 import { LatchworkError, messageOf } from '../core/errors.js';
 import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
+import { withinLimits } from '../core/within-limits.js';
 import { Bid } from './bid.js';
 import { LeaseGuard } from './guard.js';
 import { type Ending, releaseHolder, renewHolder } from './holding.js';
@@ -8,7 +9,6 @@ import { Lease } from './lease.js';
 import type { MetadataUpdate } from './metadata.js';
 import { checkLeaseOptions, type LeaseOptions } from './options.js';
 import { type Reading, Register } from './register.js';
-import { withinLimits } from './scope.js';
 import { isUnavailable, type LeaseStore } from './store.js';
 
 export interface AcquireOptions<Metadata> extends WaitOptions {
@@ -24,7 +24,7 @@ export interface RenewOptions<Metadata> extends AcquireOptions<Metadata> {
 /** A lease as the store has it. */
 export interface LeaseState<Metadata> {
   readonly version: bigint;
-  /** Absent if it is free, or known to have expired. */
+  /** Absent if it is free, or known to have expired. The token is the grant's, whatever renewals follow. */
   readonly holder: { readonly owner: string; readonly fencingToken: bigint } | undefined;
   readonly metadata: Metadata | undefined;
 }

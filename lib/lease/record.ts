@@ -16,7 +16,7 @@ export interface Holder {
 /** What each holder hands on to the next. */
 export interface Legacy<Metadata> {
   readonly metadata?: Metadata | undefined;
-  /** The id of the last holder that was released by force. */
+  /** The ids of the last holders that were released by force, between spaces. */
   readonly revoked?: string | undefined;
 }
 

@@ -1,8 +1,9 @@
 import { checkFunction, wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
+import { withinLimits } from '../core/within-limits.js';
 import type { LeaseSettings } from './options.js';
+import { pause } from './pause.js';
 import { decodeRecord, type Holder, type Legacy } from './record.js';
-import { pause, withinLimits } from './scope.js';
 import { Sightings } from './sightings.js';
 import { checkLeaseName, type LeaseStore, unavailable } from './store.js';
 
@@ -26,6 +27,8 @@ export class Register<Metadata> {
   readonly store: LeaseStore;
   readonly settings: LeaseSettings;
   readonly #sightings: Sightings;
+  /** The version that the last watch to end was for. */
+  #watchedVersion: bigint | undefined;
 
   constructor(store: LeaseStore, name: string, settings: LeaseSettings) {
     checkFunction('store.get', store?.get);
@@ -75,10 +78,13 @@ export class Register<Metadata> {
     const limitMs = Math.min(busyMs || Infinity, this.settings.ttl, MAX_WATCH_MS);
     const watch = async (inner: AbortSignal): Promise<void> => {
       if (this.store.watch === undefined) return this.backOff(round, inner);
+      // A watch may end without a change, and even at once.
+      if (version === this.#watchedVersion) await this.backOff(0, inner);
       // While the watch is broken, this is polling.
-      return this.store
+      await this.store
         .watch(this.name, version, { signal: inner })
         .catch(() => this.backOff(round, inner));
+      this.#watchedVersion = version;
     };
     return pause(this.settings.clock, limitMs, signal, watch);
   }

@@ -223,6 +223,7 @@ export class WriteAheadLog {
   /**
    * Stores another log's snapshot, and commits up to it. Unless this log has an entry of that index
    * and term, all its entries are discarded, and the next gets the index after the snapshot's.
+   * That includes entries appended while it runs, so await it first.
    */
   async installSnapshot(
     last: Pick<SnapshotInfo, 'index' | 'term'>,

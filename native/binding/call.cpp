@@ -26,7 +26,9 @@ Bytes Call::prefix(size_t position) const {
 std::string Call::path(size_t position) const {
   if (info_[position].IsString()) {
     std::string text = info_[position].As<Napi::String>();
-    if (text.starts_with('/') && text.find('\0') == std::string::npos) return text;
+    // On Windows it is namespaced, as in \\?\C:\folder.
+    const bool isAbsolute = text.starts_with('/') || text.starts_with(R"(\\?\)");
+    if (isAbsolute && text.find('\0') == std::string::npos) return text;
   }
   throw BadArgument(position, "an absolute path");
 }

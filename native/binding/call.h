@@ -12,6 +12,8 @@
 
 namespace latchwork::binding {
 
+inline constexpr size_t kMaxSafeInteger = size_t{1} << 53;
+
 // Becomes a TypeError.
 class BadArgument : public std::invalid_argument {
  public:

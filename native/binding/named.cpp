@@ -7,7 +7,6 @@ namespace {
 using os::SharedFile;
 
 constexpr size_t kMaxFileBytes = size_t{1} << 32;
-constexpr size_t kMaxSafeInteger = size_t{1} << 53;
 // A process may have only about 65,000 mappings. Telling V8 that each weighs this much has it
 // collect dead ones long before that.
 constexpr int64_t kMappingWeight = int64_t{64} * 1024;

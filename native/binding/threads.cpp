@@ -75,7 +75,7 @@ Napi::Value watch(const Call& call) {
 
 // (token, watcher)
 Napi::Value cancelWatch(const Call& call) {
-  const size_t token = call.below(0, size_t{1} << 53);
+  const size_t token = call.below(0, kMaxSafeInteger);
   watcherAt(call, 1).cancel(token);
   return {};
 }

@@ -36,13 +36,7 @@ Leb128Progress encode(std::span<const Word> values, MutableBytes bytes, bool isS
 
 }  // namespace
 
-size_t countLeb128(Bytes bytes) {
-  size_t count = 0;
-  for (; bytes.size() >= 64; bytes = bytes.subspan(64)) {
-    count += static_cast<size_t>(std::popcount(Isa::terminators(bytes.data())));
-  }
-  return count + scalar::countLeb128(bytes);
-}
+size_t countLeb128(Bytes bytes) { return countTerminators<Isa>(bytes); }
 
 Leb128Progress decodeLeb128x32(Bytes bytes, std::span<uint32_t> values, bool isSigned) {
   return finishDecoding(decode(bytes, values, isSigned), bytes, values, isSigned);

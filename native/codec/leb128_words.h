@@ -8,6 +8,15 @@
 namespace latchwork {
 
 // `Isa::terminators(at)` has bit i set if byte i of the 64 ends a value.
+template <typename Isa>
+size_t countTerminators(Bytes bytes) {
+  size_t count = 0;
+  for (; bytes.size() >= 64; bytes = bytes.subspan(64)) {
+    count += static_cast<size_t>(std::popcount(Isa::terminators(bytes.data())));
+  }
+  return count + scalar::countLeb128(bytes);
+}
+
 template <typename Isa, typename Word, bool Signed>
 class Leb128Words {
  public:

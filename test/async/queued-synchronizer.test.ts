@@ -141,3 +141,11 @@ test.runIf(isNative)(
     expect({ stdout, stderr }).toEqual({ stdout: '1000000 0 0 1 true\n', stderr: '' });
   },
 );
+
+test('closing what is disposed keeps the reason, and waits for no holder', async () => {
+  const mutex = new AsyncMutex();
+  await mutex.acquire();
+  mutex.dispose('mine');
+  await mutex.close();
+  await expect(mutex.acquire()).rejects.toBe('mine');
+});

@@ -49,3 +49,11 @@ test('input that shrinks or is detached under the reader is truncated', () => {
     }
   }
 });
+
+test('tryRead waits for more of its own input only, not of a message inside it', () => {
+  const reader = new BinaryReader(fromHex('02 01 02 80'));
+  const inner = (each) => new BinaryReader(each.readFramedBytes()).readUint32();
+  expect(thrownBy(() => reader.tryRead(inner)).code).toBe('ERR_TRUNCATED');
+  expect(reader.tryRead((each) => each.readLeb128Array('u32', 4))).toBeUndefined();
+  expect(reader.position).toBe(0);
+});

@@ -90,3 +90,17 @@ test("a value that lies in the writer's own memory is written as it was", () => 
   const writer = new BinaryWriter({ buffer: values }).writeLeb128Array(values.subarray(0, 2));
   expect(toHex(writer.view())).toBe('ac 02 ac 02');
 });
+
+test('what was reserved can itself be written', () => {
+  const writer = new BinaryWriter();
+  const room = writer.reserve(8).subarray(0, 3);
+  room.set([7, 8, 9]);
+  expect(toHex(writer.writeFramedBytes(room).toBytes())).toBe('03 07 08 09');
+});
+
+test('tryWrite does not take another writer’s limit for its own', () => {
+  const full = new BinaryWriter({ buffer: new Uint8Array(1) });
+  expect(thrownBy(() => new BinaryWriter().tryWrite(() => full.writeUint32(1))).code).toBe(
+    'ERR_LIMIT',
+  );
+});

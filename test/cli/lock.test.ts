@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { FileLeaseStore, LeaseProvider } from 'latchwork/lease';
 import { expect, onTestFinished, test } from 'vitest';
@@ -81,3 +82,23 @@ test.each([
     stderr: expect.stringContaining('Usage'),
   }),
 );
+
+test('a timeout holds on a store that can be read but not written', async () => {
+  const free = { header: {}, kvs: [{ mod_revision: '5', value: btoa('{"format":1}') }] };
+  const fullEtcd = createServer((request, response) => {
+    const isRead = request.resume().url.endsWith('range');
+    response
+      .writeHead(isRead ? 200 : 429)
+      .end(JSON.stringify(isRead ? free : { code: 8, message: 'database space exceeded' }));
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => void fullEtcd.close());
+  await once(fullEtcd, 'listening');
+  const store = `etcd://127.0.0.1:${fullEtcd.address().port}`;
+  const cli = spawn(
+    process.execPath,
+    [...LOCK, '--store', store, '--timeout', '300', '--', 'true'],
+    { cwd: root },
+  );
+  onTestFinished(() => void cli.kill('SIGKILL'));
+  expect(await once(cli, 'exit')).toEqual([75, null]);
+});

@@ -153,6 +153,21 @@ describe.runIf(isNative)('from a shell', () => {
     ).toBe('v');
   });
 
+  test('a plain folder is encrypted, and decrypted again, by naming the key none', async () => {
+    const folder = temporaryFolder();
+    writeFileSync(join(folder, 'a'), 'a'.repeat(64));
+    const flagsOf = (keys) => [...ANY_PORT, ...keys.map((key) => `--key-file=${key}`)];
+    for (const [count, keys] of [[], ['a', 'none'], ['none', 'a']].entries()) {
+      const server = await startServer(flagsOf(keys), folder);
+      expect(server.ask(['kv', 'increment', 'n']).stdout).toBe(`${count + 1}\n`);
+      if (count > 0)
+        await eventually(server.log).toMatch(/under the first key|no file is encrypted/);
+      server.signal('SIGINT');
+      await server.exited;
+    }
+    expect(run(['serve', ...flagsOf(['a'])], { cwd: folder }).stderr).toContain('--key-file none');
+  });
+
   test.runIf(hasProgram('openssl', 'openssl'))(
     'TLS takes three flags, and keys rotate by two',
     async () => {

@@ -53,7 +53,7 @@ describe('Range', () => {
     [{ includesStart: false }, [2, 4]],
     [{ includesEnd: false }, [0, 2]],
   ])('with %j it holds %j', (options, values) => {
-    const range = new Range(0, 4).with(options);
+    const range = new Range(0, 4, options);
     expect([...range.step(2)]).toEqual(values);
     expect([...range.stepBack(2)]).toEqual(values.toReversed());
     expect([-1, 0, 2, 4, 5, NaN].filter((value) => range.contains(value))).toEqual(values);

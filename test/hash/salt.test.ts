@@ -20,3 +20,20 @@ test.each(['native', 'fallback'])('a %s worker has the salt of its process', asy
 test('another process has another salt', async () => {
   expect(await child(salted).result).not.toEqual(salted({ fnv1a32, fnv1a64 }));
 });
+
+test('a lack of descriptors fails the call, rather than give a thread a salt of its own', async () => {
+  const starved = thread(({ fnv1a32 }) => {
+    const fs = process.getBuiltinModule('node:fs');
+    const { readFileSync } = fs;
+    fs.readFileSync = () => {
+      fs.readFileSync = readFileSync;
+      throw Object.assign(new Error(), { code: 'EMFILE' });
+    };
+    try {
+      return [fnv1a32('key', { salted: true })];
+    } catch ({ code }) {
+      return [code, fnv1a32('key', { salted: true })];
+    }
+  });
+  expect(await starved.result).toEqual(['EMFILE', fnv1a32('key', { salted: true })]);
+});

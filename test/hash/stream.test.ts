@@ -54,3 +54,11 @@ test.each(['before', 'during'])(
     expect(cancel).toHaveBeenCalledOnce();
   },
 );
+
+test('a timeout ends a stalled stream', async () => {
+  const stalled = new PassThrough();
+  await expect(hashStream(stalled, new Crc32c(), { timeout: 5 })).rejects.toMatchObject({
+    code: 'ERR_TIMEOUT',
+  });
+  expect(stalled.destroyed).toBe(true);
+});

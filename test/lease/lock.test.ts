@@ -97,3 +97,32 @@ test('a release that the store resends is not taken for a loss, and a forced one
   };
   expect(await lock.run(work)).toBe('done');
 });
+
+test('run learns that its lease was taken away, though a later holder’s was too', async () => {
+  const { lock, b } = rig();
+  const running = lock.run(async () => {
+    await b.forceRelease();
+    await b.acquire();
+    await b.forceRelease();
+  });
+  await expect(running).rejects.toMatchObject({ code: 'ERR_LEASE_LOST' });
+});
+
+test('a watch that always ends at once does not keep the store, or the thread, busy', async () => {
+  const { lock, b, clock, store } = rig();
+  await b.acquire();
+  store.watch = () => (store.calls.length > 1000 ? hang() : Promise.resolve());
+  const waiting = lock.acquire({ timeout: 100 }).catch((error) => error.code);
+  await clock.advance(100);
+  expect(await waiting).toBe('ERR_TIMEOUT');
+  expect(store.calls.length).toBeLessThan(30);
+});
+
+test('a timeout behind another user of the object names the lease', async () => {
+  const { lock } = rig();
+  await using _guard = await lock.acquire();
+  await expect(lock.acquire({ timeout: 1 })).rejects.toMatchObject({
+    code: 'ERR_TIMEOUT',
+    message: expect.stringContaining('"job", behind'),
+  });
+});

@@ -12,7 +12,9 @@ export const ONE_PERMIT: PermitRequest = { weight: 1, priority: 0 };
 
 /** Lends out weights that add up to no more than its size. */
 export abstract class PermitPool extends QueuedSynchronizer<PermitRequest, Guard> {
+  /** @internal */
   protected size: number;
+  /** @internal */
   protected lent = 0;
 
   /** @internal */

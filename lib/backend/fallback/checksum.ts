@@ -1,4 +1,4 @@
-const ADLER_MODULUS = 65521;
+export const ADLER_MODULUS = 65521;
 /** Short enough that the sum of sums stays a positive int32. */
 const ADLER_RUN_BYTES = 3800;
 

@@ -1,6 +1,7 @@
 import { AsyncManualResetEvent } from '../../async/events/reset-events.js';
 import { checkObject } from '../../core/arguments.js';
-import { type Clock, systemClock } from '../../core/clock.js';
+import type { Clock } from '../../core/clock.js';
+import { checkClock } from '../options.js';
 import type { LeaseStore, StoreCallOptions, StoredValue } from '../store.js';
 
 interface Entry {
@@ -16,7 +17,7 @@ export class MemoryLeaseStore implements LeaseStore {
   readonly #clock: Clock;
 
   constructor(options: { clock?: Clock | undefined } = {}) {
-    this.#clock = checkObject('options', options).clock ?? systemClock;
+    this.#clock = checkClock(checkObject('options', options).clock);
   }
 
   async get(name: string): Promise<StoredValue | undefined> {

@@ -1,6 +1,6 @@
-import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
-import type { Clock } from '../core/clock.js';
-import { unlessAborted } from '../core/unless-aborted.js';
+import { type Abortable, listenForAbort, stopListening } from './abort-listeners.js';
+import type { Clock } from './clock.js';
+import { unlessAborted } from './unless-aborted.js';
 
 export interface Limits {
   readonly signal?: AbortSignal | undefined;
@@ -31,25 +31,5 @@ export async function withinLimits<T>(
     cancel?.();
     if (signal) stopListening(signal, listener);
     controller.abort(null);
-  }
-}
-
-const ELAPSED = Symbol('elapsed');
-
-/** Waits for `ms`, or until `wake` resolves. If that fails, the time is waited out. */
-export async function pause(
-  clock: Clock,
-  ms: number,
-  signal: AbortSignal | undefined,
-  wake?: (signal: AbortSignal) => Promise<void>,
-): Promise<void> {
-  try {
-    await withinLimits(
-      clock,
-      { signal, timeoutMs: ms, onTimeout: () => ELAPSED },
-      (inner) => new Promise<void>((resolve) => void wake?.(inner).then(resolve, () => {})),
-    );
-  } catch (error) {
-    if (error !== ELAPSED) throw error;
   }
 }
