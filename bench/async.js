@@ -1,3 +1,5 @@
+import assert from 'node:assert/strict';
+import { setImmediate } from 'node:timers/promises';
 import AsyncLock from 'async-lock';
 import { Mutex } from 'async-mutex';
 import { Sema } from 'async-sema';
@@ -13,6 +15,7 @@ const MUTEXES = {
     return async (turns, tally) => {
       for (let turn = 0; turn < turns; turn++) {
         const guard = await lock.acquire();
+        if (tally.enter) await tally.enter();
         tally.count++;
         guard.release();
       }
@@ -23,6 +26,7 @@ const MUTEXES = {
     return async (turns, tally) => {
       for (let turn = 0; turn < turns; turn++) {
         const release = await lock.acquire();
+        if (tally.enter) await tally.enter();
         tally.count++;
         release();
       }
@@ -33,6 +37,7 @@ const MUTEXES = {
     return async (turns, tally) => {
       for (let turn = 0; turn < turns; turn++) {
         await lock.acquire();
+        if (tally.enter) await tally.enter();
         tally.count++;
         lock.release();
       }
@@ -43,6 +48,7 @@ const MUTEXES = {
     return async (turns, tally) => {
       for (let turn = 0; turn < turns; turn++) {
         await lock.acquireAsync();
+        if (tally.enter) await tally.enter();
         tally.count++;
         lock.release();
       }
@@ -53,7 +59,10 @@ const MUTEXES = {
 function keyed(lock, method) {
   return async (turns, tally) => {
     for (let turn = 0; turn < turns; turn++)
-      await lock[method](`key ${turn % 10}`, async () => tally.count++);
+      await lock[method](`key ${turn % 10}`, async () => {
+        if (tally.enter) await tally.enter();
+        tally.count++;
+      });
   };
 }
 
@@ -62,11 +71,23 @@ const KEYED = {
   'async-lock': () => keyed(new AsyncLock({ maxPending: Infinity }), 'acquire'),
 };
 
+/** Untimed: tasks that wait inside the lock must not meet there. */
+async function checkExclusion(task) {
+  let inside = 0;
+  const enter = async () => {
+    assert.equal(++inside, 1);
+    await setImmediate();
+    inside--;
+  };
+  await Promise.all([1, 2, 3].map(() => task(1, { count: 0, enter })));
+}
+
 function compete(title, contenders, tasks, peers = Object.keys(contenders).slice(1)) {
   const operations = Math.max(tasks, ACQUISITIONS);
   const timed = (create) => async () => {
     const task = create();
-    const tally = { count: 0 };
+    await checkExclusion(task);
+    const tally = { count: 0, enter: undefined };
     const start = performance.now();
     await Promise.all(Array.from({ length: tasks }, () => task(operations / tasks, tally)));
     return { result: tally.count, elapsedMs: performance.now() - start };

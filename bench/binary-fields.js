@@ -99,6 +99,7 @@ export function fieldCases() {
       {
         ...common,
         name: `Writer, ${name}`,
+        allocates: true,
         prepare: () => ({
           latchwork: () => write(new BinaryWriter()).toBytes(),
           [peer]: () => finish(peerWrite(newWriter())),

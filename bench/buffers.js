@@ -5,15 +5,16 @@ import { KiB } from './harness/inputs.js';
 const SIZE = 64 * KiB;
 const operations = 100;
 
-/** Every side writes a byte, so that its memory is really there, and reports the size it got. */
+/** Every side writes a byte, so that its memory is really there, and reports its size and what it found. */
 function rentAndRelease(options) {
   const manager = new CachingBufferManager(options);
+  const isCleared = options.clearAfterUse !== false;
   return () => {
     let total = 0;
     for (let turn = 0; turn < operations; turn++) {
       const rental = manager.rent(SIZE);
+      total += rental.bytes.length + (isCleared ? rental.bytes[SIZE - 1] : 0);
       rental.bytes[SIZE - 1] = 1;
-      total += rental.bytes.length;
       rental.release();
     }
     return total;
@@ -35,8 +36,8 @@ function viaBufferAlloc() {
   let total = 0;
   for (let turn = 0; turn < operations; turn++) {
     const bytes = Buffer.alloc(SIZE);
+    total += bytes.length + bytes[SIZE - 1];
     bytes[SIZE - 1] = 1;
-    total += bytes.length;
   }
   return total;
 }

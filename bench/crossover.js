@@ -22,7 +22,7 @@ const WORK = {
     limits.FNV64_BYTES,
     ({ bytes, size }) =>
       () =>
-        kernels.fnv1a64(bytes, size, state),
+        kernels.fnv1a64(bytes, size, state) ?? state,
   ],
   fnv1a32Batch: [
     limits.BATCH_BYTES,

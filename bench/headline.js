@@ -2,7 +2,7 @@ import { drawRatios } from './harness/charts.js';
 import { compareArea } from './harness/compare.js';
 import { studies as raft } from './raft.js';
 
-/** [what, area, case, peer] */
+/** [what, area, case, peer]. The peer is the case's fastest with the same guarantees. */
 const CASES = [
   ['A mutex between processes', 'locks', 'Named mutex, uncontended', 'proper-lockfile'],
   [
@@ -13,7 +13,7 @@ const CASES = [
   ],
   ['256 appenders to a synced log', 'wal', '256 appending 256 bytes', 'classic-level'],
   ['Decoding LEB128 in bulk', 'binary', 'LEB128 u32 decode, mixed lengths, a value', 'protobufjs'],
-  ['An async mutex', 'async', 'AsyncMutex, 1 competing', 'async-mutex'],
+  ['An async mutex, 1,000 tasks', 'async', 'AsyncMutex, 1,000 competing', 'async-sema'],
   ['CRC-32C of 1 MiB', 'hash', 'CRC-32C, 1 MiB', 'hash-wasm'],
   ['FNV-1a of 1 MiB', 'hash', 'FNV-1a 32, 1 MiB', 'Math.imul loop'],
 ];

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { Etcd3 } from 'etcd3';
 import { DistributedLock, EtcdLeaseStore } from 'latchwork/lease';
 import { startEtcd } from '../test/support/servers.js';
@@ -15,7 +16,7 @@ function timed(connect, countsRelease) {
     const warmUp = acquire ? 0 : WARM_UP_TURNS;
     server ??= await startEtcd();
     acquire ??= connect(server.endpoints);
-    let [elapsedMs, result] = [0, 0];
+    let elapsedMs = 0;
     for (let turn = -warmUp; turn < TURNS; turn++) {
       const start = performance.now();
       const held = await acquire();
@@ -23,15 +24,20 @@ function timed(connect, countsRelease) {
       await held.release();
       if (turn < 0) continue;
       elapsedMs += (countsRelease ? performance.now() : acquiredAt) - start;
-      result++;
     }
+    const held = await acquire();
+    const rival = acquire({ timeout: 50 }).then(
+      () => assert.fail('Two have the lock'),
+      () => 'refused',
+    );
+    const result = await rival.finally(() => held.release());
     return { result, elapsedMs };
   };
 }
 
 function latchwork(endpoints) {
   const store = new EtcdLeaseStore({ endpoints });
-  return () => new DistributedLock(store, 'job').acquire();
+  return (options) => new DistributedLock(store, 'job').acquire(options);
 }
 
 function etcd3(hosts) {

@@ -1,4 +1,4 @@
-// Times that have no peer to compare with: `node bench/recovery.js`.
+// Times that have no peer to compare with.
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -6,7 +6,6 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { setTimeout as pause } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { Mutex, ReaderWriterLock } from 'latchwork';
-import { requireNative } from './harness/report.js';
 
 const RUNS = 10;
 const ATTACH = `
@@ -37,7 +36,7 @@ async function holdInProcess({ handle }) {
 }
 
 /** `prepare` returns what to time. Each run meets the 20 ms slices at another phase. */
-async function reportWorst(title, prepare) {
+async function worstOf(title, prepare) {
   let worstMs = 0;
   for (let run = 0; run < RUNS; run++) {
     const act = await prepare(run);
@@ -46,10 +45,10 @@ async function reportWorst(title, prepare) {
     await act();
     worstMs = Math.max(worstMs, performance.now() - start);
   }
-  console.log(`${title}: ${worstMs.toFixed(0)} ms at worst`);
+  return { Event: title, 'Worst of 10, ms': worstMs };
 }
 
-async function reportIdleCpu(title, mutexes) {
+async function idleCpuOf(title, mutexes) {
   const guards = mutexes.map((mutex) => mutex.acquireSync());
   const waits = Array.from({ length: 10_000 }, (_, index) =>
     mutexes[index % mutexes.length].run(() => {}),
@@ -58,52 +57,71 @@ async function reportIdleCpu(title, mutexes) {
   const before = process.cpuUsage();
   await pause(2000);
   const { user, system } = process.cpuUsage(before);
-  console.log(
-    `10,000 promise waits on ${title}: ${((user + system) / 20_000).toFixed(1)}% of a core`,
-  );
   for (const guard of guards) guard.release();
   await Promise.all(waits);
+  return { Objects: title, '% of a core': (user + system) / 20_000 };
 }
 
-requireNative();
 const directory = mkdtempSync('/dev/shm/latchwork-bench-');
 process.once('exit', () => rmSync(directory, { recursive: true }));
 let names = 0;
 const open = (Type) => Type.open(String(names++), { directory });
 
-for (const Type of [Mutex, ReaderWriterLock]) {
-  for (const [who, create, hold] of [
-    ['worker', () => new Type(), holdInWorker],
-    ['process', () => open(Type), holdInProcess],
-  ]) {
-    for (const form of ['acquire', 'acquireSync']) {
-      await reportWorst(`${Type.name}, ${who} killed, until ${form} has it`, async () => {
-        const object = create();
-        const kill = await hold(object);
-        const waiter = await inWorker(
-          object.handle,
-          `parentPort.postMessage(0); (async () => { await lock.${form}(); parentPort.postMessage(0); })();`,
-        );
-        return () => Promise.all([once(waiter, 'message'), kill()]);
-      });
+export const studies = {
+  async Deaths() {
+    const lines = [];
+    for (const Type of [Mutex, ReaderWriterLock]) {
+      for (const [who, create, hold] of [
+        ['worker', () => new Type(), holdInWorker],
+        ['process', () => open(Type), holdInProcess],
+      ]) {
+        for (const form of ['acquire', 'acquireSync']) {
+          lines.push(
+            await worstOf(`${Type.name}, ${who} killed, until ${form} has it`, async () => {
+              const object = create();
+              const kill = await hold(object);
+              const waiter = await inWorker(
+                object.handle,
+                `parentPort.postMessage(0); (async () => { await lock.${form}(); parentPort.postMessage(0); })();`,
+              );
+              return () => Promise.all([once(waiter, 'message'), kill()]);
+            }),
+          );
+        }
+      }
     }
-  }
-}
 
-await reportWorst('Terminating a blocked worker', async () => {
-  const mutex = new Mutex();
-  mutex.acquireSync();
-  const worker = await inWorker(mutex.handle, 'parentPort.postMessage(0); lock.acquireSync();');
-  return () => worker.terminate();
-});
+    lines.push(
+      await worstOf('Terminating a blocked worker', async () => {
+        const mutex = new Mutex();
+        mutex.acquireSync();
+        const worker = await inWorker(
+          mutex.handle,
+          'parentPort.postMessage(0); lock.acquireSync();',
+        );
+        return () => worker.terminate();
+      }),
+    );
 
-for (const length of [1, 10_000]) {
-  await reportIdleCpu(
-    `${length} unnamed`,
-    Array.from({ length }, () => new Mutex()),
-  );
-  await reportIdleCpu(
-    `${length} named`,
-    Array.from({ length }, () => open(Mutex)),
-  );
-}
+    return lines;
+  },
+
+  async '10,000 promise waits'() {
+    const lines = [];
+    for (const length of [1, 10_000]) {
+      lines.push(
+        await idleCpuOf(
+          `${length} unnamed`,
+          Array.from({ length }, () => new Mutex()),
+        ),
+      );
+      lines.push(
+        await idleCpuOf(
+          `${length} named`,
+          Array.from({ length }, () => open(Mutex)),
+        ),
+      );
+    }
+    return lines;
+  },
+};

@@ -11,30 +11,39 @@ const root = mkdtempSync(join(tmpdir(), 'latchwork-bench-'));
 process.once('exit', () => rmSync(root, { recursive: true }));
 const data = randomBytes(256);
 
-// Each gives a function that resolves once one more entry has been synced.
+// Each gives a function that resolves once one more entry has been synced, and one that counts them.
 const STORES = {
   async latchwork(folder) {
     const log = await WriteAheadLog.open(folder);
-    return { append: () => log.append([{ term: 1, data }]), close: () => log.close() };
+    return {
+      append: () => log.append([{ term: 1, data }]),
+      count: async () => {
+        let count = 0;
+        for await (const _ of log.read(1)) count++;
+        return count;
+      },
+      close: () => log.close(),
+    };
   },
 
   async 'write and fdatasync'(folder) {
     const file = await open(join(folder, 'log'), 'a');
     return {
       append: () => file.write(data).then(() => file.datasync()),
+      count: async () => (await file.stat()).size / data.length,
       close: () => file.close(),
     };
   },
 
   /** As a log must, to number its entries and leave no gap before an acknowledged one. */
   async 'write and fdatasync, in turn'(folder) {
-    const { append, close } = await STORES['write and fdatasync'](folder);
+    const { append, ...rest } = await STORES['write and fdatasync'](folder);
     let last = Promise.resolve();
     const appendInTurn = () => {
       last = last.then(append);
       return last;
     };
-    return { append: appendInTurn, close };
+    return { append: appendInTurn, ...rest };
   },
 
   async 'classic-level'(folder) {
@@ -43,6 +52,7 @@ const STORES = {
     let index = 0;
     return {
       append: () => level.put(String(++index).padStart(12, '0'), data, { sync: true }),
+      count: async () => (await level.keys().all()).length,
       close: () => level.close(),
     };
   },
@@ -53,13 +63,13 @@ function appending(appenders, each, peers) {
     const folder = mkdtempSync(join(root, 'appends-'));
     const store = await STORES[name](folder);
     await store.append();
-    let result = 0;
     const appendAll = async () => {
-      for (let turn = 0; turn < each; turn++, result++) await store.append();
+      for (let turn = 0; turn < each; turn++) await store.append();
     };
     const start = performance.now();
     await Promise.all(Array.from({ length: appenders }, appendAll));
     const elapsedMs = performance.now() - start;
+    const result = await store.count();
     await store.close();
     rmSync(folder, { recursive: true });
     return { result, elapsedMs };
@@ -77,9 +87,11 @@ const OPEN_AND_READ = `
   import { WriteAheadLog } from 'latchwork/wal';
   const start = performance.now();
   const log = await WriteAheadLog.open(process.argv[1]);
-  const { value } = await log.read(Math.floor(log.lastIndex * 0.37)).next();
+  const index = Math.floor(log.lastIndex * 0.37);
+  const { value } = await log.read(index).next();
   const elapsedMs = performance.now() - start;
   await log.close();
+  if (value.term !== index) throw new Error('The wrong entry was read');
   const peakMiB = Number(/VmHWM:\\s*(\\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1]) / 1024;
   console.log(JSON.stringify({ result: value.data.join(), elapsedMs, peakMiB }));`;
 
@@ -90,8 +102,8 @@ function opening(count) {
     if (folder === undefined) {
       folder = mkdtempSync(join(root, 'long-'));
       const log = await WriteAheadLog.open(folder);
-      const entries = Array(2000).fill({ term: 1, data });
-      while (log.lastIndex < count) await log.append(entries);
+      const entryAt = (_, place) => ({ term: log.lastIndex + 1 + place, data });
+      while (log.lastIndex < count) await log.append(Array.from({ length: 2000 }, entryAt));
       await log.close();
     }
     const source = `import fs from 'node:fs';${OPEN_AND_READ}`;

@@ -16,6 +16,7 @@
 import { fork } from 'node:child_process';
 import { backend } from 'latchwork';
 import { setAffinity } from './affinity.js';
+import { quantile } from './load.js';
 
 class Runner {
   constructor(area, file, env) {
@@ -43,10 +44,6 @@ class Runner {
   stop() {
     if (this.child.connected) this.child.disconnect();
   }
-}
-
-function median(numbers) {
-  return numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 }
 
 function sidesOf(description, runners, withPeers) {
@@ -92,7 +89,7 @@ async function compareCase(
   for (const [side, { label }] of sides.entries()) {
     const times = samples[side].map(({ ns }) => ns);
     // Other load only ever slows a single thread down, but it can flatter threads that contend.
-    row.ns[label] = selfTimed || allocates ? median(times) : Math.min(...times);
+    row.ns[label] = selfTimed || allocates ? quantile(times, 0.5) : Math.min(...times);
     row.peakMiB ??= samples[side].at(-1).peakMiB;
     if (samples[side][0].longestWaitMs !== undefined) {
       row.longestWaitMs ??= {};
@@ -117,7 +114,7 @@ export async function compareArea(area, { file, select, full }) {
   }
   try {
     await Promise.all(Object.values(runners).map((runner) => runner.ready));
-    const { cases } = await runners.native.ask({ command: 'list' });
+    const cases = await runners.native.ask({ command: 'list' });
     const effort = { rounds: full ? 21 : 11, seconds: 0.005 };
     const rows = [];
     for (const [index, description] of cases.entries()) {

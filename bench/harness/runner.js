@@ -3,7 +3,6 @@
 
 import { createHash } from 'node:crypto';
 import Benchmark from 'benchmark';
-import { backend } from 'latchwork';
 
 const [area, file] = process.argv.slice(2);
 const { cases } = await import(`../${area}.js`);
@@ -23,7 +22,7 @@ function fingerprint(result) {
 }
 
 const commands = {
-  list: () => ({ backend, cases: all.map(({ prepare, digest, ...description }) => description) }),
+  list: () => all.map(({ prepare, digest, ...description }) => description),
 
   async check({ index, name }) {
     const { digest = (result) => result, selfTimed } = all[index];

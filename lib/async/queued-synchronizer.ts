@@ -6,6 +6,7 @@ import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
 import { isObserved, observe } from './diagnostics.js';
 import { timeoutError, type Waiter, WaitQueue } from './queues/wait-queue.js';
 
+/** For the constructor of any async primitive. */
 export interface SynchronizerOptions {
   /** How many may wait. One more is `ERR_LIMIT`. By default there is no cap. */
   maxWaiters?: number | undefined;
@@ -13,6 +14,7 @@ export interface SynchronizerOptions {
   tags?: Readonly<Record<string, unknown>> | undefined;
 }
 
+/** For a wait on any async primitive. */
 export interface QueuedWaitOptions extends WaitOptions {
   /** Anything that says who is waiting, for `suspendedCallers` and diagnostics. */
   caller?: unknown;

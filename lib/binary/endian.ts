@@ -3,6 +3,7 @@ import { checkChoice, wrongType } from '../core/arguments.js';
 import { HOST_ENDIAN } from '../core/halves.js';
 import { typedArrayName, viewBytes } from '../core/views.js';
 
+/** The order of a number's bytes. */
 export type Endian = 'little' | 'big';
 
 /** Any typed array. */

@@ -6,8 +6,10 @@ import { checkBoolean, checkChoice, checkCount, checkObject } from '../core/argu
  */
 export type Framing = 'leb128' | 'uint32le' | 'uint32be' | 'nul' | 'none';
 
+/** The encodings of the binary readers and writers. */
 export type TextEncoding = 'utf8' | 'utf16le' | 'utf16be' | 'latin1';
 
+/** How the end of a block is marked. */
 export interface FramingOptions {
   /** Default 'leb128', or 'none' if `byteLength` is given. */
   framing?: Framing | undefined;
@@ -18,11 +20,13 @@ export interface FramingOptions {
   byteLength?: number | undefined;
 }
 
+/** How a string is laid out. */
 export interface TextOptions extends FramingOptions {
   /** Default 'utf8'. */
   encoding?: TextEncoding | undefined;
 }
 
+/** How an integer of any size is laid out. */
 export interface BigIntOptions extends FramingOptions {
   /** Two's complement, or no sign at all. Default true. */
   signed?: boolean | undefined;

@@ -19,6 +19,7 @@ export interface Leb128Arrays<Memory extends ArrayBufferLike = ArrayBufferLike> 
   s64: BigInt64Array<Memory>;
 }
 
+/** Unsigned or signed, of 32 or 64 bits. */
 export type Leb128Type = keyof Leb128Arrays;
 
 const ARRAYS = { u32: Uint32Array, s32: Int32Array, u64: BigUint64Array, s64: BigInt64Array };

@@ -12,6 +12,7 @@ const { asFloat32, asFloat64, asInt64, asUint64, HIGH, halves, LOW } = scratch;
 
 const NO_OPTIONS: BinaryReaderOptions = {};
 
+/** For `new BinaryReader`. */
 export interface BinaryReaderOptions {
   /** The order of fixed-size numbers. Default 'little'. */
   endian?: Endian | undefined;

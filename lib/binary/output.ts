@@ -7,6 +7,7 @@ import type { CachingBufferManager, Rental } from '../memory/index.js';
 import { fastViewOf } from './data-view.js';
 import { checkEndian, type Endian } from './endian.js';
 
+/** For `new BinaryWriter`. */
 export interface BinaryWriterOptions {
   /** The order of fixed-size numbers. Default 'little'. */
   endian?: Endian | undefined;

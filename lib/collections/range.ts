@@ -7,6 +7,7 @@ import {
 } from '../core/arguments.js';
 import { type Compare, isMissing } from './comparer.js';
 
+/** The ends and the order of a `Range`. */
 export interface RangeOptions<T> {
   /** Default true. */
   includesStart?: boolean | undefined;

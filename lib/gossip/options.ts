@@ -11,6 +11,7 @@ import { SILENT_BEATS, type ViewSettings } from './core/hyparview.js';
 import { MAX_SHUFFLED, PROTOCOL } from './core/messages.js';
 import type { TreeSettings } from './core/plumtree.js';
 
+/** For `GossipPeer.start`. */
 export interface GossipOptions {
   listen: string;
   /** Where the others reach it, which is also its name. Default: `listen`. */

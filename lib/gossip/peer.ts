@@ -14,6 +14,7 @@ import { TICKS_PER_BEAT } from './core/plumtree.js';
 import { type GossipOptions, type Settings, settingsOf } from './options.js';
 import { Wires } from './wires.js';
 
+/** What a `GossipPeer` emits. */
 export interface GossipEvents {
   /** Another peer's broadcast, with that peer's address. */
   message: [payload: Uint8Array, origin: string];

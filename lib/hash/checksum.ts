@@ -4,6 +4,7 @@ import { checkObject, checkUint32, outOfRange } from '../core/arguments.js';
 import { feed, type HashData } from './data.js';
 import { Hasher32 } from './hasher.js';
 
+/** For Adler-32 and CRC-32C. */
 export interface ChecksumOptions {
   /** An earlier checksum to continue. */
   start?: number | undefined;

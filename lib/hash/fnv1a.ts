@@ -6,6 +6,7 @@ import { dataBytes, feed, feedString, type HashData } from './data.js';
 import { type Hasher, Hasher32 } from './hasher.js';
 import { processSalt } from './salt.js';
 
+/** For FNV-1a of either width. */
 export interface FnvOptions<Hash extends number | bigint> {
   /** The value to start from instead of the offset basis; an earlier hash continues it. */
   start?: Hash | undefined;

@@ -6,6 +6,7 @@ import { LatchworkError } from '../core/errors.js';
 import { viewBytes } from '../core/views.js';
 import { checkMaxLength, ReadBuffer, SHORT } from './read-buffer.js';
 
+/** How a stream is cut into messages. */
 export interface FrameOptions {
   /** The length in front of each frame. Default 'leb128', as in protobuf's delimited messages. */
   framing?: 'leb128' | 'uint32le' | 'uint32be' | undefined;

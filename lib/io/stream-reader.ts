@@ -17,6 +17,7 @@ import { type Input, type InputSource, isPath } from './input.js';
 import { openInput } from './open-input.js';
 import { checkMaxLength, ReadBuffer, SHORT } from './read-buffer.js';
 
+/** For `new AsyncBinaryReader`. */
 export interface AsyncReaderOptions {
   /** Default 'little'. */
   endian?: Endian | undefined;

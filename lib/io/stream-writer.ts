@@ -11,6 +11,7 @@ import { Deadline } from './deadline.js';
 import { isPath } from './input.js';
 import { type OutputTarget, openSink, type Sink } from './sink.js';
 
+/** For `new AsyncBinaryWriter`. */
 export interface AsyncWriterOptions {
   /** Default 'little'. */
   endian?: Endian | undefined;

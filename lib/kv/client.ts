@@ -30,6 +30,7 @@ import {
 /** Up to 1 MiB. A string is stored as UTF-8. */
 export type KvValue = Uint8Array | string;
 
+/** A key as it is now. */
 export interface KvEntry {
   readonly key: string;
   readonly value: Uint8Array;
@@ -37,11 +38,13 @@ export interface KvEntry {
   readonly revision: number;
 }
 
+/** One change that a watch has seen. */
 export interface KvEvent extends Omit<KvEntry, 'value'> {
   /** Undefined if the key was deleted. */
   readonly value: Uint8Array | undefined;
 }
 
+/** For `KvClient#watch`. */
 export interface WatchOptions extends WaitOptions {
   /** The last revision that has been seen. Default: the current one. */
   after?: number | undefined;

@@ -4,6 +4,7 @@ import type { LeaseStore, StoreCallOptions, StoredValue } from '../lease/index.j
 import { unavailable } from '../lease/store.js';
 import { KvClient } from './client.js';
 
+/** For `new KvLeaseStore`. */
 export interface KvLeaseStoreOptions {
   /** Put before each lease's name. Default 'latchwork/leases/'. */
   prefix?: string | undefined;

@@ -8,6 +8,7 @@ import type { LeaseOptions } from './options.js';
 import { LeaseProvider, type LeaseState } from './provider.js';
 import type { LeaseStore } from './store.js';
 
+/** The winner of a `LeaderElection`. */
 export interface Leader<Value> {
   /** What it campaigned with, such as its address. */
   readonly value: Value;

@@ -9,6 +9,7 @@ import {
 } from '../core/arguments.js';
 import { type Clock, systemClock } from '../core/clock.js';
 
+/** For a `DistributedLock`, a `LeaderElection` or a `LeaseProvider`. */
 export interface LeaseOptions {
   /** Milliseconds for which a grant or a renewal lasts, from 10 to a day. Default 15,000. */
   ttl?: number | undefined;

@@ -11,11 +11,13 @@ import { checkLeaseOptions, type LeaseOptions } from './options.js';
 import { type Reading, Register } from './register.js';
 import { isUnavailable, type LeaseStore } from './store.js';
 
+/** For a `LeaseProvider`'s acquisitions. */
 export interface AcquireOptions<Metadata> extends WaitOptions {
   /** Stored with the lease as JSON, of up to 64 KiB. By default the stored metadata stays. */
   metadata?: MetadataUpdate<Metadata> | undefined;
 }
 
+/** For `LeaseProvider#renew`. */
 export interface RenewOptions<Metadata> extends AcquireOptions<Metadata> {
   /** If the lease has expired or been lost, acquires it again unless somebody has it. Default false. */
   reacquire?: boolean | undefined;

@@ -1,6 +1,7 @@
 import { checkString, outOfRange } from '../core/arguments.js';
 import { LatchworkError, messageOf } from '../core/errors.js';
 
+/** What a `LeaseStore` holds under a name. */
 export interface StoredValue {
   /** Above 0n, and higher after every write. It never goes back. */
   readonly version: bigint;
@@ -12,6 +13,7 @@ export interface StoredValue {
   readonly ageMs?: number | undefined;
 }
 
+/** For each call of a `LeaseStore`. */
 export interface StoreCallOptions {
   /** Aborts when the caller has stopped waiting. */
   signal?: AbortSignal | undefined;

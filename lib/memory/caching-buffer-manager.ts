@@ -10,6 +10,7 @@ import {
 } from './pool-options.js';
 import { type Band, type Lender, Loan, type Rental, type RentalTicket } from './rental.js';
 
+/** What a `CachingBufferManager` has done, and holds now. */
 export interface BufferManagerStats {
   /** Calls of `rent` on this object that a band served. */
   pooled: number;

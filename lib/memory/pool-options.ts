@@ -7,6 +7,7 @@ import {
   outOfRange,
 } from '../core/arguments.js';
 
+/** For `new CachingBufferManager`. */
 export interface BufferManagerOptions {
   /** The smallest band, in bytes. Default 1,024. */
   minBufferSize?: number | undefined;

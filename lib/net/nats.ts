@@ -6,6 +6,7 @@ import type { Connection } from './connection.js';
 import { isOpening, NatsConnection, resetFor } from './nats-connection.js';
 import { type Listener, Transport } from './transport.js';
 
+/** For `new NatsTransport`. */
 export interface NatsOptions {
   /** Such as 'nats://127.0.0.1:4222'. */
   servers: string | readonly string[];

@@ -26,6 +26,7 @@ export interface TlsOptions {
   isMember?: ((certificate: X509Certificate) => boolean) | undefined;
 }
 
+/** For `new TcpTransport`. */
 export interface TcpOptions {
   /** Mutual TLS 1.3. */
   tls?: TlsOptions | undefined;

@@ -3,6 +3,7 @@ import type { Membership } from './core/membership.js';
 import type { Replica } from './driver/replica.js';
 import { type Member, membersOf } from './status.js';
 
+/** What a `RaftNode` emits. */
 export interface RaftEvents {
   /** Once: it has a leader, and has applied what was committed before that leader's term. */
   ready: [];

@@ -14,6 +14,7 @@ import { DEFAULT_TIMEOUT_MS } from './options.js';
 import { changeRequest, checkPayload, transferRequest } from './requests.js';
 import type { MemberChange, RaftStatus } from './status.js';
 
+/** For connecting to a cluster. */
 export interface ClientOptions {
   /** Default: TCP without TLS. */
   transport?: Transport | undefined;

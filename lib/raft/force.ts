@@ -14,6 +14,7 @@ import { readMetadata, writeMetadata } from './driver/store.js';
 import { witnessFolderOf } from './driver/world.js';
 import { checkId } from './options.js';
 
+/** For `forceNewCluster`. */
 export interface ForceOptions {
   /** The id of the new cluster's one member. */
   id: string;

@@ -21,6 +21,7 @@ export interface ElectionVeto {
   vetoes(position: Uint8Array): boolean;
 }
 
+/** For `RaftNode.start`. */
 export interface RaftOptions {
   /** 1 to 64 letters, digits, dots, dashes and underscores. It belongs to one folder for good. */
   id: string;

@@ -1,5 +1,6 @@
 import { isVoter, type Membership } from './core/membership.js';
 
+/** A node as the cluster's configuration has it. */
 export interface Member {
   readonly id: string;
   readonly address: string;
@@ -7,6 +8,7 @@ export interface Member {
   readonly role: 'voter' | 'learner';
 }
 
+/** A member, and what the reporting node knows of it. */
 export interface MemberStatus extends Member {
   /** On the leader: how much of the log it has on disk. */
   readonly matchIndex?: number | undefined;

@@ -26,6 +26,7 @@ import { recover } from './recovery.js';
 import { Storage } from './storage.js';
 import { WriteQueue } from './write-queue.js';
 
+/** For opening a `WriteAheadLog`. */
 export interface LogOptions {
   /** The size at which a new segment begins, from 1 KiB to 1 GiB. Default 64 MiB. */
   segmentBytes?: number | undefined;

@@ -19,6 +19,7 @@ export interface WorkerContext<Data = unknown> {
   sleepSync(ms: number): boolean;
 }
 
+/** For `new WorkerController`. */
 export interface WorkerControllerOptions<Data = unknown> {
   /** Cloned into `context.data`. */
   data?: Data;

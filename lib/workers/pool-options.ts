@@ -3,6 +3,7 @@ import type { ResourceLimits, TransferListItem } from 'node:worker_threads';
 import { checkInteger, checkObject } from '../core/arguments.js';
 import { checkTimeout, type WaitOptions } from '../core/wait-options.js';
 
+/** For `new WorkerPool`. */
 export interface WorkerPoolOptions {
   /** Threads that are kept even when idle. Default 0. */
   minThreads?: number | undefined;
@@ -15,6 +16,7 @@ export interface WorkerPoolOptions {
   resourceLimits?: ResourceLimits | undefined;
 }
 
+/** Names an unfinished task, for `cancel`. */
 export type TaskId = string | number;
 
 /** The timeout covers both the time in the queue and the run. */
@@ -29,6 +31,7 @@ export interface TaskOptions extends WaitOptions {
   transfer?: readonly TransferListItem[] | undefined;
 }
 
+/** A task as a pool's events describe it. */
 export interface TaskInfo<Data> {
   readonly id: TaskId;
   readonly data: Data;

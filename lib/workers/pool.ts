@@ -20,6 +20,7 @@ import {
 import { Task } from './task.js';
 import { TaskQueue } from './task-queue.js';
 
+/** What a `WorkerPool` emits. */
 export interface WorkerPoolEvents<Data, Result> {
   /** A task is about to start. A veto, or a listener that throws, rejects it instead. */
   beforeTask: [task: TaskInfo<Data>, veto: (reason?: unknown) => void];

@@ -8,6 +8,7 @@ import { UnorderedQueue } from '../queues/unordered-queue.js';
 
 const MAX_EVENTS = 65536;
 
+/** For the waits of an `AsyncEventHub`. */
 export interface HubWaitOptions extends QueuedWaitOptions {
   /** The indexes of the events to wait for. By default, all of them. */
   events?: readonly number[] | undefined;

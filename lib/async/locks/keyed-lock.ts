@@ -10,6 +10,7 @@ import { CallbackGuard } from './callback-guard.js';
 import { KeyQueue } from './key-queue.js';
 import { Claim, KeyTable } from './key-table.js';
 
+/** How a `KeyedLock`'s keys are held. */
 export interface KeyOptions {
   /** Admits other shared holders of the same keys. Default false. */
   shared?: boolean | undefined;

@@ -9,6 +9,7 @@ import { RankedQueue } from '../queues/ranked-queue.js';
 import { type AsyncLock, lockOf } from './async-lock.js';
 import { CallbackGuard } from './callback-guard.js';
 
+/** The write hold of an `AsyncReaderWriterLock`. */
 export interface AsyncWriteGuard extends Guard {
   /** Trades this guard for a read guard, letting no writer in between. */
   downgrade(): Guard;

@@ -4,6 +4,7 @@ import type { QueuedWaitOptions, SynchronizerOptions } from '../queued-synchroni
 import type { AsyncLock } from './async-lock.js';
 import { ONE_PERMIT, PermitPool, type PermitRequest } from './permit-pool.js';
 
+/** How much of an `AsyncSemaphore` is asked for, and how urgently. */
 export interface PermitOptions {
   /** How many permits to take. Default 1. More than there are waits for a `resize`. */
   weight?: number | undefined;

@@ -7,6 +7,7 @@ import {
 } from '../../core/arguments.js';
 import { checkSignal } from '../../core/wait-options.js';
 
+/** For `readLines` and `readLinesReversed`. */
 export interface LineOptions {
   /**
    * Any label that `TextDecoder` knows, such as 'windows-1252' or 'shift_jis'. Default UTF-8. A

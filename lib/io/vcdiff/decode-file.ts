@@ -12,6 +12,7 @@ import { checkLimits, checkOutputSize, type VcdiffLimits } from './limits.js';
 import { maxEncodedBytes, readWindow } from './window.js';
 import { WindowDecoder } from './window-decoder.js';
 
+/** The delta, what it is applied to, and where the result goes. */
 export interface VcdiffFiles {
   /** A path, a stream or chunks. It is closed afterwards. */
   delta: InputSource;
@@ -21,6 +22,7 @@ export interface VcdiffFiles {
   target: string | URL;
 }
 
+/** For applying a delta to files. */
 export interface VcdiffFileOptions extends VcdiffLimits {
   /** Ends the work with `signal.reason`. */
   signal?: AbortSignal | undefined;

@@ -9,6 +9,7 @@ import {
 } from '../store.js';
 import { type EtcdConnectionOptions, EtcdGateway } from './etcd-gateway.js';
 
+/** For `new EtcdLeaseStore`. */
 export interface EtcdLeaseStoreOptions extends EtcdConnectionOptions {
   /** Goes before each name to make its key. Default 'latchwork/'. */
   prefix?: string | undefined;

@@ -7,6 +7,7 @@ export interface PostgresPool {
   query(text: string, values?: unknown[]): Promise<{ rows: Record<string, unknown>[] }>;
 }
 
+/** For `new PostgresLeaseStore`. */
 export interface PostgresLeaseStoreOptions {
   /** Created on first use if it is missing. Default 'latchwork_leases'. */
   table?: string | undefined;

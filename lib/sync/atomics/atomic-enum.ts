@@ -12,6 +12,7 @@ const LAYOUT: Layout = {
   waits: false,
 };
 
+/** The handle of an `AtomicEnum`, which brings its members along. */
 export interface AtomicEnumHandle<T> extends Handle<'AtomicEnum'> {
   readonly members: readonly T[];
 }

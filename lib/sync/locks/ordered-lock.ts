@@ -15,6 +15,7 @@ import type { SharedGuard } from './shared-lock.js';
 
 const LAYOUT: Layout = { kind: 'OrderedLock', words: MUTEX_WORDS, waits: true };
 
+/** The place of an `OrderedLock` in its order. */
 export interface OrderOptions {
   /** The lock that is taken after this one. Its own inner lock comes after that, and so on. */
   inner?: OrderedLock | undefined;

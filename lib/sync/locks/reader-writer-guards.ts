@@ -6,6 +6,7 @@ import { type Mode, READ, WRITE } from './raw-reader-writer-lock.js';
 import type { Holder, ReaderWriterState } from './reader-writer-state.js';
 import type { SharedGuard } from './shared-lock.js';
 
+/** The write hold of a `ReaderWriterLock`. */
 export interface WriteGuard extends SharedGuard {
   /** Trades this guard for a read guard, letting no writer in between. */
   downgrade(): SharedGuard;

@@ -23,6 +23,7 @@ import type { SharedLock } from './shared-lock.js';
 
 const LAYOUT: Layout = { kind: 'ReaderWriterLock', words: READER_WRITER_WORDS, waits: true };
 
+/** For a `ReaderWriterLock`. */
 export interface RecursionOptions {
   /**
    * Lets the blocking forms re-enter: a repeated read is granted at once, a read under the thread's

@@ -29,6 +29,7 @@ const LAYOUT: Layout = {
 
 const MAX_PERMITS = 2 ** 31 - 1;
 
+/** For a `Semaphore`. */
 export interface SemaphoreOptions {
   /** The most permits that there can be. Default 2^31 - 1. */
   maximum?: number | undefined;

@@ -3,6 +3,7 @@ import { type Guard, type Lock, runLocked } from '../../core/lock.js';
 import type { WaitOptions } from '../../core/wait-options.js';
 import { Waitable } from '../shared/shared-object.js';
 
+/** A hold on a lock that threads or processes share. */
 export interface SharedGuard extends Guard {
   /**
    * True for the first guard after an exclusive holder died, which may have left the guarded data

@@ -14,6 +14,7 @@ export interface Handle<Kind extends string> {
   readonly kind: Kind;
 }
 
+/** For the constructor of anything shared that is waited on. */
 export interface SyncOptions {
   /** Appears in error messages. */
   name?: string | undefined;

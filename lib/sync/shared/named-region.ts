@@ -17,6 +17,7 @@ import {
 import { currentUser, type NameOptions, pathOf } from './names.js';
 import { Region } from './region.js';
 
+/** For `open`: where a named object is, and who may use it. */
 export interface OpenOptions extends NameOptions {
   /**
    * The permissions of a new object's file. Default 0o600, with which a file that other users own,

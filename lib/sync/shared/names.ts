@@ -1,6 +1,7 @@
 import { checkObject, checkString, outOfRange } from '../../core/arguments.js';
 import { LatchworkError } from '../../core/errors.js';
 
+/** Where a named object is. */
 export interface NameOptions {
   /** An existing folder for the object's file. By default, one in /dev/shm for this user alone. */
   directory?: string | undefined;

@@ -3,6 +3,7 @@ import type { BinaryWriter } from '../../binary/writer.js';
 import { checkCount, checkObject, wrongType } from '../../core/arguments.js';
 import { LatchworkError } from '../../core/errors.js';
 
+/** An entry to append. The log gives it its index. */
 export interface NewEntry {
   /** Raft's term, or any count of your own. Default 0. */
   readonly term?: number | undefined;
@@ -10,6 +11,7 @@ export interface NewEntry {
   readonly data: Uint8Array;
 }
 
+/** An entry as the log gives it back. */
 export interface LogEntry {
   readonly index: number;
   readonly term: number;

@@ -21,6 +21,7 @@ export interface Segment extends StoredFile {
   readonly lastIndex: number;
 }
 
+/** Which entries a snapshot stands for, and its size. */
 export interface SnapshotInfo {
   /** The last entry that it covers. */
   readonly index: number;
