@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
-import { KvClient, type KvEvent } from '../kv/index.js';
+import { KvClient, type KvEvent, type WatchOptions } from '../kv/index.js';
 import { parseFlags, wholeNumber } from './flags.js';
 import { CLIENT_FLAGS, connect } from './network.js';
 import { UsageError } from './usage-error.js';
@@ -10,7 +10,7 @@ const NO = 3;
 
 interface Action {
   readonly arity: readonly [least: number, most: number];
-  run(kv: KvClient, words: string[], after: number | undefined): Promise<boolean>;
+  run(kv: KvClient, words: string[], watching: WatchOptions): Promise<boolean>;
 }
 
 async function print(output: string | Uint8Array): Promise<true> {
@@ -58,7 +58,7 @@ const ACTIONS: Record<string, Action> = {
     },
   },
   scan: { arity: [0, 1], run: (kv, [prefix]) => printAll(kv.scan(prefix)) },
-  watch: { arity: [0, 1], run: (kv, [prefix], after) => printAll(kv.watch(prefix, { after })) },
+  watch: { arity: [0, 1], run: (kv, [prefix], options) => printAll(kv.watch(prefix, options)) },
 };
 
 export async function kv(words: string[]): Promise<number> {
@@ -76,7 +76,9 @@ export async function kv(words: string[]): Promise<number> {
   process.stdout.on('error', (error) => process.exit(error.code === 'EPIPE' ? 0 : 1));
   const client = new KvClient(await connect(values));
   try {
-    return (await run(client, rest, after)) ? 0 : NO;
+    return (await run(client, rest, { after, timeout: wholeNumber('timeout', values.timeout) }))
+      ? 0
+      : NO;
   } finally {
     await client.close();
   }

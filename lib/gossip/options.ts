@@ -5,8 +5,8 @@ import {
   checkString,
   outOfRange,
 } from '../core/arguments.js';
-import { TcpTransport } from '../net/tcp.js';
-import { checkAddresses, checkTransport, type Transport } from '../net/transport.js';
+import { checkAddresses, type Transport } from '../net/transport.js';
+import { transportIn } from '../net/transport-option.js';
 import { SILENT_BEATS, type ViewSettings } from './core/hyparview.js';
 import { MAX_SHUFFLED, PROTOCOL } from './core/messages.js';
 import type { TreeSettings } from './core/plumtree.js';
@@ -74,7 +74,7 @@ export function settingsOf(options: GossipOptions): Settings {
       min,
       max,
     );
-  const transport = checkTransport(options.transport ?? new TcpTransport());
+  const transport = transportIn(options);
   if (advertise !== undefined) transport.checkAddress('options.advertise', advertise);
   if (!/^[\w.-]{1,64}$/.test(checkString('options.group', group)))
     throw outOfRange('options.group', "1 to 64 letters, digits, '.', '-' or '_'", group);

@@ -3,14 +3,14 @@
 import { EventEmitter } from 'node:events';
 import { wrongType } from '../core/arguments.js';
 import { LatchworkError } from '../core/errors.js';
-import { timeoutOf, type WaitOptions } from '../core/wait-options.js';
-import { Deadline } from '../io/deadline.js';
+import type { WaitOptions } from '../core/wait-options.js';
 import { sleep, startTicking, systemEnvironment } from '../net/environment.js';
-import type { Listener } from '../net/transport.js';
+import { type Listener, ownAddressOf } from '../net/transport.js';
 import { GossipCore } from './core/core.js';
 import { SILENT_BEATS } from './core/hyparview.js';
 import { type GoneReason, MAX_PAYLOAD_BYTES } from './core/messages.js';
 import { TICKS_PER_BEAT } from './core/plumtree.js';
+import { Gate } from './gate.js';
 import { type GossipOptions, type Settings, settingsOf } from './options.js';
 import { Wires } from './wires.js';
 
@@ -31,6 +31,15 @@ const MAX_WAITING_BYTES = 64 * 1024 * 1024;
 const FAREWELL_MS = 500;
 const POLL_MS = 2;
 
+function closedError(): Error {
+  return new LatchworkError('ERR_DISPOSED', 'The peer is closed');
+}
+
+async function pollWhile(holds: () => boolean, limitMs: number): Promise<void> {
+  const endsAt = systemEnvironment.now() + limitMs;
+  while (holds() && systemEnvironment.now() < endsAt) await sleep(systemEnvironment, POLL_MS);
+}
+
 /**
  * One of up to many thousands of processes that broadcast to each other. Delivery is probable, not
  * certain, and in no order.
@@ -46,24 +55,31 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   readonly #listener: Listener;
   readonly #core: GossipCore;
   readonly #wires: Wires;
-  readonly #lifetime = new AbortController();
+  readonly #company = new Gate(() => {
+    this.#recoverFromPause();
+    return this.#core.views.active.size > 0;
+  });
+  readonly #room = new Gate(() => {
+    this.#recoverFromPause();
+    return !this.#wires.isBackedUp && !this.#core.tree.isSaturated;
+  });
   readonly #stopTimers: (() => void)[] = [];
   /** Events wait here for the core's step to end, and at first for the caller to add listeners. */
   readonly #events: (() => void)[] = [];
   /** Of contacts, while it starts. */
   readonly #refusals = new Map<string, LatchworkError>();
-  readonly #longPauseMs: number;
+  readonly #timeoutMs: number;
   #awakeAt = systemEnvironment.now();
   #hasStarted = false;
   #waitingBytes = 0;
-  #poll: Promise<void> | undefined;
+  #isPolling = false;
   #closed: Promise<void> | undefined;
 
   private constructor(settings: Settings, listener: Listener, address: string) {
     super();
     this.address = address;
     this.#listener = listener;
-    this.#longPauseMs = 2 * SILENT_BEATS * settings.beatMs;
+    this.#timeoutMs = SILENT_BEATS * settings.beatMs;
     this.#wires = new Wires(settings, address, {
       isNeighbour: (peer) => this.#core.views.active.has(peer),
       receive: (from, message) => {
@@ -87,7 +103,10 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
         if (origin !== address)
           this.#announce(() => this.emit('message', new Uint8Array(payload), origin));
       },
-      discovered: (peer) => this.#announce(() => this.emit('discovered', peer)),
+      discovered: (peer) => {
+        this.#announce(() => this.emit('discovered', peer));
+        queueMicrotask(() => this.#company.check());
+      },
       gone: (peer, reason) => {
         if (reason !== 'replaced') this.#wires.hangUp(peer, 'It has gone');
         this.#announce(() => this.emit('gone', peer, reason));
@@ -108,9 +127,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
       else peer.#wires.accept(connection);
     });
     try {
-      const address =
-        advertise ??
-        transport.checkAddress('options.listen, without options.advertise,', listener.address);
+      const address = advertise ?? ownAddressOf(listener, transport);
       peer = new GossipPeer(settings, listener, address);
       await peer.#join(settings);
       return peer;
@@ -131,12 +148,8 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   }
 
   /** Resolves with the address of one, once it has any. */
-  async waitForNeighbour(options?: WaitOptions): Promise<string> {
-    return this.#when(
-      () => this.#core.views.active.size > 0,
-      () => this.neighbours[0],
-      options,
-    );
+  waitForNeighbour(options?: WaitOptions): Promise<string> {
+    return this.#company.pass(() => this.neighbours[0], options);
   }
 
   /**
@@ -147,25 +160,22 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     if (!(payload instanceof Uint8Array)) throw wrongType('payload', 'a Uint8Array', payload);
     if (payload.length > MAX_PAYLOAD_BYTES)
       throw new LatchworkError('ERR_LIMIT', `A payload of ${payload.length} bytes exceeds 1 MiB`);
-    timeoutOf(options);
-    this.#lifetime.signal.throwIfAborted();
-    const copy = Buffer.from(payload);
-    const isFree = (): boolean => !this.#wires.isBackedUp && !this.#core.tree.isSaturated;
-    if (isFree()) return void this.#core.broadcast(copy);
-    const weight = 256 + copy.length;
-    if (this.#waitingBytes + weight > MAX_WAITING_BYTES)
+    const weight = 256 + payload.length;
+    if (this.#room.waiting > 0 && this.#waitingBytes + weight > MAX_WAITING_BYTES)
       throw new LatchworkError('ERR_LIMIT', '64 MiB of broadcasts are waiting; await some');
+    const copy = Buffer.from(payload);
+    const sent = this.#room.pass(() => void this.#core.broadcast(copy), options);
+    if (this.#room.waiting === 0) return sent;
+    void this.#pollForRoom();
     this.#waitingBytes += weight;
-    try {
-      await this.#when(isFree, () => this.#core.broadcast(copy), options);
-    } finally {
+    await sent.finally(() => {
       this.#waitingBytes -= weight;
-    }
+    });
   }
 
   /** Trades some of the peers that it knows now, as it does every `shuffleInterval`. */
   shuffle(): void {
-    this.#lifetime.signal.throwIfAborted();
+    if (this.#closed) throw closedError();
     this.#core.views.shuffle();
   }
 
@@ -193,9 +203,9 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     if (shuffleMs < Infinity)
       this.#stopTimers.push(startTicking(systemEnvironment, shuffleMs, () => views.shuffle()));
     views.join(contacts);
-    await this.#when(
-      () => views.active.size > 0 || !views.isAsking || ticks > SILENT_BEATS * TICKS_PER_BEAT,
-      () => {},
+    await pollWhile(
+      () => views.active.size === 0 && views.isAsking && ticks <= SILENT_BEATS * TICKS_PER_BEAT,
+      Infinity,
     );
     const others = contacts.filter((contact) => contact !== this.address);
     if (others.length > 0 && others.every((contact) => this.#refusals.has(contact)))
@@ -213,28 +223,22 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   #recoverFromPause(): boolean {
     const [then, now] = [this.#awakeAt, systemEnvironment.now()];
     this.#awakeAt = now;
-    if (now - then < this.#longPauseMs) return false;
+    if (now - then < 2 * this.#timeoutMs) return false;
     this.#core.tree.recent.forgetPayloads();
     this.#wires.close('This peer was paused');
     for (const peer of this.neighbours) this.#core.views.fail(peer);
     return true;
   }
 
-  /** Calls `act` in the same step in which `holds`. */
-  async #when<T>(holds: () => boolean, act: () => T, options?: WaitOptions): Promise<T> {
-    const deadline = new Deadline(options, this.#lifetime.signal);
-    try {
-      while (!holds()) {
-        this.#poll ??= sleep(systemEnvironment, POLL_MS).then(() => {
-          this.#poll = undefined;
-        });
-        await deadline.race(this.#poll);
-      }
-      this.#lifetime.signal.throwIfAborted();
-      return act();
-    } finally {
-      deadline.end();
+  /** Connections do not say when they have drained. */
+  async #pollForRoom(): Promise<void> {
+    if (this.#isPolling) return;
+    this.#isPolling = true;
+    while (this.#room.waiting > 0) {
+      await sleep(systemEnvironment, POLL_MS);
+      this.#room.check();
     }
+    this.#isPolling = false;
   }
 
   #announce(emit: () => void): void {
@@ -247,14 +251,13 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   }
 
   async #close(): Promise<void> {
-    this.#lifetime.abort(new LatchworkError('ERR_DISPOSED', 'The peer is closed'));
+    for (const gate of [this.#company, this.#room]) gate.dispose(closedError());
     for (const stop of this.#stopTimers) stop();
     this.#core.tree.handOver();
     this.#core.views.leave();
+    await pollWhile(() => this.#wires.isSending, this.#timeoutMs);
     // A neighbour that saw its own connection close first would take this peer for failed.
-    const endsAt = systemEnvironment.now() + FAREWELL_MS;
-    while (this.#wires.hasIncoming && systemEnvironment.now() < endsAt)
-      await sleep(systemEnvironment, POLL_MS);
+    await pollWhile(() => this.#wires.hasIncoming, FAREWELL_MS);
     this.#wires.close();
     await this.#listener.close();
   }

@@ -48,6 +48,10 @@ export class Wires {
     return false;
   }
 
+  get isSending(): boolean {
+    return [...this.#outgoing.values()].some(({ connection }) => connection.isSending);
+  }
+
   get hasIncoming(): boolean {
     return this.#incoming.size > 0;
   }

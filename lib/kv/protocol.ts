@@ -18,7 +18,7 @@ export const MAX_KEY_BYTES = 4096;
 export const MAX_VALUE_BYTES = 1024 * 1024;
 
 /** Bytes as a string with a character for each. It takes less memory than an array, and keeps nothing else alive. */
-export const packed: Codec<string> = {
+const packed: Codec<string> = {
   write: (writer, value) => bytes.write(writer, Buffer.from(value, 'latin1')),
   read(reader) {
     const view = bytes.read(reader);

@@ -126,10 +126,8 @@ export class KvStore implements StateMachine {
       outcome = this.#scan(query.prefix, query.after);
     } else if (query.type === 'watch') {
       outcome = this.#changes(query.prefix, query.after);
-      if (outcome.type === 'items' && outcome.items.length === 0) {
-        await this.#watchers.wait(query.prefix, Math.min(query.waitMs, MAX_WAIT_MS));
-        outcome = this.#changes(query.prefix, revision);
-      }
+      if (outcome.type === 'items' && outcome.items.length === 0)
+        outcome = this.#changes(query.prefix, await this.#awaitChange(query.prefix, query.waitMs));
     } else {
       const item = query.type === 'get' ? items.get(query.key) : undefined;
       outcome = { type: 'items', revision, items: item ? [item] : [], hasMore: false };
@@ -143,6 +141,15 @@ export class KvStore implements StateMachine {
 
   async restore(chunks: AsyncIterable<Uint8Array>): Promise<void> {
     this.#contents = await Contents.read(chunks);
+  }
+
+  /** Resolves with the revision up to which nothing under `prefix` has changed, even if the history has moved on. */
+  #awaitChange(prefix: string, waitMs: number): Promise<number> {
+    const contents = this.#contents;
+    // After a restore these contents stay as they were, and so tell nothing of the snapshot's changes.
+    return this.#watchers.wait(prefix, Math.min(waitMs, MAX_WAIT_MS), (hasChanged) =>
+      hasChanged && contents === this.#contents ? contents.revision - 1 : contents.revision,
+    );
   }
 
   #scan(prefix: string, after: string | undefined): Outcome {

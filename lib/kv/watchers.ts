@@ -3,32 +3,33 @@ import type { Clock } from '../core/clock.js';
 /** Those that wait for a change under a prefix. A change costs a look-up for each length of prefix. */
 export class Watchers {
   readonly #clock: Clock;
-  readonly #byLength = new Map<number, Map<string, Set<() => void>>>();
+  readonly #byLength = new Map<number, Map<string, Set<(hasChanged: boolean) => void>>>();
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
-  /** Resolves at such a change, or after `ms`. */
-  wait(prefix: string, ms: number): Promise<void> {
-    const byPrefix = this.#byLength.get(prefix.length) ?? new Map<string, Set<() => void>>();
+  /** Resolves with what `look` returns at the very moment of such a change, or after `ms`. */
+  wait<T>(prefix: string, ms: number, look: (hasChanged: boolean) => T): Promise<T> {
+    const byPrefix =
+      this.#byLength.get(prefix.length) ?? new Map<string, Set<(hasChanged: boolean) => void>>();
     const wakers = byPrefix.get(prefix) ?? new Set();
     this.#byLength.set(prefix.length, byPrefix.set(prefix, wakers));
     return new Promise((resolve) => {
-      const wake = (): void => {
+      const wake = (hasChanged: boolean): void => {
         cancel();
         wakers.delete(wake);
         if (wakers.size === 0) byPrefix.delete(prefix);
         if (byPrefix.size === 0) this.#byLength.delete(prefix.length);
-        resolve();
+        resolve(look(hasChanged));
       };
-      const cancel = this.#clock.setTimer(wake, ms, true);
+      const cancel = this.#clock.setTimer(() => wake(false), ms, true);
       wakers.add(wake);
     });
   }
 
   notify(key: string): void {
     for (const [length, byPrefix] of this.#byLength)
-      for (const wake of byPrefix.get(key.slice(0, length)) ?? []) wake();
+      for (const wake of byPrefix.get(key.slice(0, length)) ?? []) wake(true);
   }
 }

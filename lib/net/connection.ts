@@ -1,6 +1,8 @@
 import { LatchworkError, messageOf } from '../core/errors.js';
 
 export const MAX_FRAME_BYTES = 8 * 1024 * 1024;
+/** For one listener. */
+export const MAX_CONNECTIONS = 16_384;
 /** A peer that lets this much pile up has stalled. */
 const MAX_QUEUED_BYTES = 64 * 1024 * 1024;
 
@@ -22,6 +24,11 @@ export abstract class Connection {
 
   /** Sent, and not yet taken by the other end. */
   abstract get queuedBytes(): number;
+
+  /** Whether it is open, and closing it now could lose what has been sent. */
+  get isSending(): boolean {
+    return false;
+  }
 
   /** Copies the frame at once. Does nothing once closed. */
   send(frame: Uint8Array): void {
@@ -63,4 +70,9 @@ export function frameTooLong(length: number): LatchworkError {
 
 export function otherProtocol(protocol: string): LatchworkError {
   return new LatchworkError('ERR_INCOMPATIBLE', `The peer does not speak ${protocol}`);
+}
+
+/** What each end says first: the versions of the framing and of the protocol. */
+export function greetingOf(protocol: string): string {
+  return `latchwork/1 ${protocol}`;
 }

@@ -1,7 +1,13 @@
 // NATS carries packets of a limited size, in order, and may drop them. A packet is a kind, a 32-bit
 // number that counts the sender's packets, and a body. A gap in the numbers closes the connection.
 
-import { Connection, frameTooLong, MAX_FRAME_BYTES, otherProtocol } from './connection.js';
+import {
+  Connection,
+  frameTooLong,
+  greetingOf,
+  MAX_FRAME_BYTES,
+  otherProtocol,
+} from './connection.js';
 
 const OPEN = 1;
 const PART = 2;
@@ -46,7 +52,7 @@ export class NatsConnection extends Connection {
   constructor(protocol: string) {
     super();
     this.#protocol = protocol;
-    this.#greeting = Buffer.from(`latchwork/1 ${protocol}`);
+    this.#greeting = Buffer.from(greetingOf(protocol));
   }
 
   get hasGreeted(): boolean {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { checkObject, checkString, outOfRange } from '../core/arguments.js';
 import { LatchworkError, messageOf } from '../core/errors.js';
 import { requirePeer } from '../core/peer.js';
-import type { Connection } from './connection.js';
+import { type Connection, MAX_CONNECTIONS } from './connection.js';
 import { isOpening, NatsConnection, resetFor } from './nats-connection.js';
 import { type Listener, Transport } from './transport.js';
 
@@ -36,7 +36,6 @@ interface Client {
 }
 
 const LIFE_CHECK_MS = 3000;
-const MAX_CONNECTIONS = 16_384;
 const LINGER_MS = 250;
 
 function failureOf(cause: unknown): LatchworkError {

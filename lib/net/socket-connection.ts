@@ -3,7 +3,13 @@
 
 import type { Socket } from 'node:net';
 import { LatchworkError } from '../core/errors.js';
-import { Connection, frameTooLong, MAX_FRAME_BYTES, otherProtocol } from './connection.js';
+import {
+  Connection,
+  frameTooLong,
+  greetingOf,
+  MAX_FRAME_BYTES,
+  otherProtocol,
+} from './connection.js';
 
 /** For the greeting to arrive, and for a frame that has begun to go on. */
 export const STALL_MS = 10_000;
@@ -27,7 +33,7 @@ export class SocketConnection extends Connection {
     super();
     this.#socket = socket;
     this.#protocol = protocol;
-    this.#greeting = Buffer.from(`latchwork/1 ${protocol}\n`);
+    this.#greeting = Buffer.from(`${greetingOf(protocol)}\n`);
     this.#output = [this.#greeting];
     this.#expectMore();
     socket.setNoDelay(true).setKeepAlive(true, STALL_MS);
@@ -44,6 +50,10 @@ export class SocketConnection extends Connection {
 
   get queuedBytes(): number {
     return this.#outputBytes + this.#socket.writableLength;
+  }
+
+  override get isSending(): boolean {
+    return this.hasOpened && this.queuedBytes > 0;
   }
 
   /** Nothing is written before this, when the other end is known to be the right one. */

@@ -11,7 +11,7 @@ import {
   wrongType,
 } from '../core/arguments.js';
 import { LatchworkError, messageOf } from '../core/errors.js';
-import type { Connection } from './connection.js';
+import { type Connection, MAX_CONNECTIONS } from './connection.js';
 import { formatHostPort, isLoopback, isWildcard, parseHostPort } from './host-port.js';
 import { DENIAL, SocketConnection, STALL_MS } from './socket-connection.js';
 import { type Listener, Transport } from './transport.js';
@@ -34,8 +34,6 @@ export interface TcpOptions {
   insecure?: boolean | undefined;
 }
 
-const MAX_CONNECTIONS = 16_384;
-
 function hasMemberUnit(certificate: X509Certificate): boolean {
   return [certificate.toLegacyObject().subject?.OU].flat().includes('latchwork-member');
 }
@@ -52,6 +50,8 @@ export class TcpTransport extends Transport {
       'options.insecure',
       checkObject('options', options).insecure ?? false,
     );
+    const stray = ['ca', 'cert', 'key'].find((name) => name in options);
+    if (stray) throw new TypeError(`options.${stray} must be inside options.tls`);
     if (options.tls === undefined) return;
     const { ca, cert, key, isMember = hasMemberUnit } = checkObject('options.tls', options.tls);
     for (const [name, pem] of Object.entries({ ca, cert, key })) {

@@ -32,10 +32,9 @@ export abstract class Transport {
   abstract connect(address: string, protocol: string, from?: string): Connection;
 }
 
-/** @internal */
-export function checkTransport(transport: Transport): Transport {
-  if (transport instanceof Transport) return transport;
-  throw wrongType('options.transport', "a transport of 'latchwork/net'", transport);
+/** @internal Where others reach a listener that has been given no other address. */
+export function ownAddressOf(listener: Listener, transport: Transport): string {
+  return transport.checkAddress('options.listen, without options.advertise,', listener.address);
 }
 
 /** @internal */

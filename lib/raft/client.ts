@@ -3,8 +3,8 @@
 import { checkBoolean, checkObject } from '../core/arguments.js';
 import { checkTimeout, type WaitOptions } from '../core/wait-options.js';
 import { type Environment, systemEnvironment } from '../net/environment.js';
-import { TcpTransport } from '../net/tcp.js';
-import { checkAddresses, checkTransport, type Transport } from '../net/transport.js';
+import { checkAddresses, type Transport } from '../net/transport.js';
+import { transportIn } from '../net/transport-option.js';
 import { Callers } from './calls/callers.js';
 import { Errands } from './calls/errand.js';
 import { LeaderFinder } from './calls/leader-finder.js';
@@ -60,7 +60,7 @@ export class RaftClient {
     from?: string,
   ): Promise<RaftClient> {
     const { timeout = DEFAULT_TIMEOUT_MS, curp = false, signal } = checkObject('options', options);
-    const transport = checkTransport(options.transport ?? new TcpTransport());
+    const transport = transportIn(options);
     const seeds = checkAddresses('addresses', addresses, transport);
     if (seeds.length === 0) throw new RangeError('addresses must have an address');
     const callers = new Callers(transport, environment, from);

@@ -8,8 +8,8 @@ import {
   outOfRange,
 } from '../core/arguments.js';
 import { checkTimeout } from '../core/wait-options.js';
-import { TcpTransport } from '../net/tcp.js';
-import { checkAddresses, checkTransport, type Transport } from '../net/transport.js';
+import { checkAddresses, type Transport } from '../net/transport.js';
+import { transportIn } from '../net/transport-option.js';
 import type { LogKey } from '../wal/index.js';
 import type { StateMachine } from './state-machine.js';
 
@@ -122,7 +122,7 @@ function checkPeers({ id, peers, join }: RaftOptions, transport: Transport): Map
 export function settingsOf(options: RaftOptions): Settings {
   const { id, listen, advertise, stateMachine, join, expectedSize, snapshotBytes, veto } =
     checkObject('options', options);
-  const transport = checkTransport(options.transport ?? new TcpTransport());
+  const transport = transportIn(options);
   if (advertise !== undefined) transport.checkAddress('options.advertise', advertise);
   if (stateMachine !== undefined)
     checkMethods(

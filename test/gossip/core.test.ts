@@ -91,6 +91,17 @@ describe('HyParView', () => {
     ]);
   });
 
+  test('a contact that leaves is tried again, though it goes by another name, and no other peer is', () => {
+    const { core, views, take } = coreWith('abc');
+    views.join(['contact']);
+    const [{ epoch }] = take('join');
+    core.step('its name', { type: 'accept', request: epoch, epoch });
+    core.step('its name', { type: 'disconnect', epoch, isLeaving: true });
+    core.step('a', { type: 'disconnect', epoch: 1, isLeaving: true });
+    times(2, () => core.beat());
+    expect(summaryOf(take('neighbour'))).toEqual(['neighbour contact']);
+  });
+
   test('a peer that disconnects alive is kept in reserve, and one that leaves or fails is not', () => {
     const { core, views, events } = coreWith('abcdef', { activeSize: 6 });
     core.step('a', { type: 'disconnect', epoch: 1, isLeaving: false });

@@ -128,6 +128,46 @@ test('a peer that was paused for longer than the window does not bring old messa
   await expectConnected([sender, receiver]);
 });
 
+test('a broadcast straight after a long pause is delivered', async () => {
+  const receiver = await start({ peerTimeout: 500 });
+  child(async ({ load, forever }, contact) => {
+    const { GossipPeer: Peer } = await load('latchwork/gossip');
+    const peer = await Peer.start({ listen: '127.0.0.1:0', contacts: [contact], peerTimeout: 500 });
+    await peer.waitForNeighbour();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
+    await peer.waitForNeighbour();
+    await peer.broadcast(Buffer.from('awake'));
+    await forever();
+  }, receiver.address);
+  await eventually(() => receiver.heard).toEqual(['awake']);
+});
+
+test('closing waits for a busy neighbour to take the last broadcasts', async () => {
+  const receiver = child(async ({ load, tell }) => {
+    const { GossipPeer: Peer } = await load('latchwork/gossip');
+    const peer = await Peer.start({ listen: '127.0.0.1:0', peerTimeout: 30_000 });
+    let count = 0;
+    peer.on('message', () => count++);
+    tell(peer.address);
+    await peer.waitForNeighbour();
+    return new Promise((resolve) => peer.on('gone', () => resolve(count)));
+  });
+  const sender = await start({ contacts: [await receiver.next()], peerTimeout: 30_000 });
+  receiver.port.kill('SIGSTOP');
+  let count = 0;
+  const send = () => sender.broadcast(new Uint8Array(2 ** 20), { timeout: 100 });
+  while (
+    await send().then(
+      () => true,
+      () => false,
+    )
+  )
+    count++;
+  setTimeout(() => receiver.port.kill('SIGCONT'), 2000);
+  await sender.close();
+  expect(await receiver.result).toBe(count);
+});
+
 test('events name the neighbour, the origin and a graceful leave', async () => {
   const first = await start();
   const second = await start({ contacts: [first.address] });
@@ -248,7 +288,9 @@ test('bad options and payloads are refused', async () => {
     { broadcast: 'tree' },
     { group: 'a b' },
     { contacts: ['nowhere'] },
+    { tls: {} },
   ];
+  expect(() => new TcpTransport({ ca: '' })).toThrow('inside options.tls');
   for (const options of cases)
     await expect(start(options)).rejects.toThrow(`options.${Object.keys(options)}`);
   const peer = await start();

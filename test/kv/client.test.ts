@@ -2,7 +2,9 @@ import fc from 'fast-check';
 import { KvClient, KvLeaseStore, KvStore } from 'latchwork/kv';
 import { checkLeaseStore, DistributedLock } from 'latchwork/lease';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { commandCodec, outcomeCodec, queryCodec } from '../../dist/kv/protocol.js';
 import { SortedItems } from '../../dist/kv/sorted-items.js';
+import { decode, encode } from '../../dist/net/schema.js';
 import { temporaryFolder } from '../support/folders.js';
 import { eventually, failureOf, startNodes } from '../support/nodes.js';
 import { text } from '../support/scenarios.js';
@@ -167,6 +169,19 @@ describe('a watch', () => {
       await failureOf(take(kv.watch('quiet', { after: 2, signal: AbortSignal.timeout(50) }))),
     ).toMatchObject({ name: 'TimeoutError' });
   });
+});
+
+test('a waiting watch outlives any amount of changes to other keys', async () => {
+  const store = new KvStore();
+  const put = (key, value) => store.apply(encode(commandCodec, { type: 'put', key, value }));
+  const waiting = store.query(
+    encode(queryCodec, { type: 'watch', prefix: 'quiet', after: 0, waitMs: 5000 }),
+  );
+  for (let left = 33; left > 0; left--) put('big', 'x'.repeat(2 ** 20));
+  put('quiet', 'at last');
+  expect(decode(outcomeCodec, await waiting).items).toEqual([
+    { key: 'quiet', value: 'at last', revision: 34 },
+  ]);
 });
 
 test('a client within a follower reads its own and others’ writes', async () => {

@@ -49,7 +49,8 @@ export class HyParView {
   /** The last to have been pushed out of the passive view. A starved peer that has no others tries them. */
   readonly #former = new RingQueue<string>();
   readonly #lost = new LostPeers();
-  #contacts: readonly string[] = [];
+  /** Each with the name under which it has answered. */
+  readonly #contacts = new Map<string, string>();
   #triesLeft = 0;
   /** How often it has been dropped while starved, since the last beat. */
   #evictions = 0;
@@ -69,8 +70,10 @@ export class HyParView {
 
   /** Through all of them, so that contacts that started apart are joined up. */
   join(contacts: readonly string[]): void {
-    this.#contacts = contacts;
-    for (const contact of contacts) this.#ask(contact, 'join');
+    for (const contact of contacts) {
+      if (!this.#contacts.has(contact)) this.#contacts.set(contact, contact);
+      this.#ask(contact, 'join');
+    }
   }
 
   leave(): void {
@@ -137,7 +140,7 @@ export class HyParView {
     this.#aloneBeats = this.active.size > 0 ? 0 : this.#aloneBeats + 1;
     const beats = this.#aloneBeats;
     if (beats > 1 && (beats % MAX_ALONE_GAP_BEATS === 0 || (beats & (beats - 1)) === 0))
-      this.join(this.#contacts);
+      this.join([...this.#contacts.keys()]);
   }
 
   /** One cycle: it trades some peers with the end of a random walk, and tries to fill its view. */
@@ -186,6 +189,7 @@ export class HyParView {
   #confirm(from: string, { request, epoch }: MessageOf<'accept'>): void {
     const asked = this.#settle(request);
     if (asked !== undefined) {
+      if (this.#contacts.has(asked)) this.#contacts.set(asked, from);
       this.#lost.delete(asked);
       this.#link(from, epoch);
     } else if (this.active.get(from)?.epoch !== epoch) {
@@ -215,6 +219,8 @@ export class HyParView {
     if (!isLeaving) return;
     this.#lost.delete(from);
     this.#forget(from);
+    // Contacts that restart know only each other, and would found a second group with all who join later.
+    for (const [contact, name] of this.#contacts) if (name === from) this.#lost.add(contact);
   }
 
   #passShuffle(from: string, message: MessageOf<'shuffle'>): void {

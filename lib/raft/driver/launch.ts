@@ -1,6 +1,6 @@
 import { wrongType } from '../../core/arguments.js';
 import { type Environment, randomId } from '../../net/environment.js';
-import type { Listener } from '../../net/transport.js';
+import { type Listener, ownAddressOf } from '../../net/transport.js';
 import type { WriteAheadLog } from '../../wal/index.js';
 import { Core, type CoreOptions } from '../core/core.js';
 import { NO_BASE } from '../core/log.js';
@@ -97,9 +97,7 @@ export async function launch(
       host.accept(connection),
     );
     const address =
-      settings.advertise ??
-      settings.peers.get(id) ??
-      transport.checkAddress('options.listen, without options.advertise,', listener.address);
+      settings.advertise ?? settings.peers.get(id) ?? ownAddressOf(listener, transport);
     wal = await world.openLog();
     const store = await Store.open(wal, id, randomId(environment), (error) => replica?.fail(error));
     const { base, sessions } = wal.snapshot
