@@ -5,7 +5,6 @@ export class CallError extends LatchworkError {
   /** 'none' if it certainly has not taken effect and never will; 'unknown' if it may have, or may yet. */
   readonly outcome: 'none' | 'unknown';
 
-  /** @internal */
   constructor(code: ErrorCode, message: string, isUnknown: boolean) {
     super(code, message);
     this.outcome = isUnknown ? 'unknown' : 'none';

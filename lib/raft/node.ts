@@ -2,7 +2,7 @@
 
 import { EventEmitter } from 'node:events';
 import { checkCount, checkInteger, checkObject } from '../core/arguments.js';
-import { LatchworkError } from '../core/errors.js';
+import { LatchworkError, messageOf } from '../core/errors.js';
 import type { WaitOptions } from '../core/wait-options.js';
 import type { LogKey } from '../wal/index.js';
 import { Announcer, type RaftEvents } from './announcer.js';
@@ -11,14 +11,13 @@ import { type Errand, Errands } from './calls/errand.js';
 import { RaftClient } from './client.js';
 import { FastRoute } from './curp/fast-route.js';
 import { launch, type Running } from './driver/launch.js';
-import { removal } from './driver/links.js';
 import type { Replica } from './driver/replica.js';
 import { reportStatus } from './driver/report.js';
 import { realWorld, type World } from './driver/world.js';
 import { type RaftOptions, settingsOf } from './options.js';
 import { changeRequest, checkPayload, transferRequest } from './requests.js';
 import type { MemberChange, RaftStatus } from './status.js';
-import { errorOf } from './wire.js';
+import { errorOf, removal } from './wire.js';
 
 /** A command that the state machine has applied. */
 export interface Change {
@@ -70,7 +69,9 @@ export class RaftNode extends EventEmitter<RaftEvents> {
     try {
       if (node.#failure) throw node.#failure.error;
       // Only a newcomer waits: the cluster may need any other member running before it has a leader.
-      if (settings.expectedSize === undefined && replica.core.log.cluster === '')
+      const { cluster, lastIndex } = replica.core.log;
+      const isNewcomer = cluster === '' || (settings.join.length > 0 && lastIndex === 0);
+      if (settings.expectedSize === undefined && isNewcomer)
         await replica.formation.run(settings.timeoutMs);
       else
         replica.formation
@@ -156,7 +157,7 @@ export class RaftNode extends EventEmitter<RaftEvents> {
       settings.timeoutMs,
     );
     this.#clientErrands.add(errands);
-    if (this.replica.isStopped) errands.close('The node is closed');
+    if (this.replica.isStopped) errands.close(this.#closure);
     return new RaftClient(errands, () => this.#clientErrands.delete(errands));
   }
 
@@ -225,7 +226,7 @@ export class RaftNode extends EventEmitter<RaftEvents> {
     await witness?.records.wal.rotateKey(key);
   }
 
-  /** Hands leadership over if it can, and stops. It stays a member. */
+  /** Hands leadership over if it can, and stops once a pending `apply` has returned. It stays a member. */
   close(): Promise<void> {
     this.#closed ??= this.#close();
     return this.#closed;
@@ -235,12 +236,16 @@ export class RaftNode extends EventEmitter<RaftEvents> {
     return this.close();
   }
 
+  get #closure(): string {
+    return `The node is closed${this.#failure ? `: ${messageOf(this.#failure.error)}` : ''}`;
+  }
+
   #until(errand: Errand<unknown>, holds: () => boolean): Promise<void> {
     return errand.wait((wake) => this.replica.conditions.watch(holds, wake));
   }
 
   #applied(errand: Errand<unknown>, index: number): Promise<void> {
-    return errand.race(new Promise((resolve) => this.replica.applier.after(index, resolve)));
+    return errand.wait((wake) => this.replica.applier.after(index, wake));
   }
 
   #retire(): void {
@@ -264,8 +269,7 @@ export class RaftNode extends EventEmitter<RaftEvents> {
     if (replica.core.leader?.successor !== undefined)
       await replica.service.handle({ type: 'transfer', to: undefined });
     const closing = this.#running.close();
-    for (const errands of [this.#errands, ...this.#clientErrands])
-      errands.close('The node is closed');
+    for (const errands of [this.#errands, ...this.#clientErrands]) errands.close(this.#closure);
     this.#announcer?.compare();
     try {
       await closing;

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import {
   checkBoolean,
   checkChoice,
@@ -91,6 +92,8 @@ export function checkId(name: string, id: string): string {
   throw outOfRange(name, "1 to 64 letters, digits, '.', '-' or '_'", id);
 }
 
+const SYNCHRONOUS = ['validate', 'keysOf', 'preview', 'position', 'vetoes'];
+
 function checkMethods(
   name: string,
   value: object,
@@ -98,8 +101,11 @@ function checkMethods(
   optional: string[] = [],
 ): void {
   const methods = checkObject(name, value) as Record<string, unknown>;
-  for (const method of [...needed, ...optional.filter((each) => methods[each] !== undefined)])
+  for (const method of [...needed, ...optional.filter((each) => methods[each] !== undefined)]) {
     checkFunction(`${name}.${method}`, methods[method]);
+    if (SYNCHRONOUS.includes(method) && types.isAsyncFunction(methods[method]))
+      throw new TypeError(`${name}.${method} must not be async`);
+  }
 }
 
 function checkPeers({ id, peers, join }: RaftOptions, transport: Transport): Map<string, string> {

@@ -1,4 +1,6 @@
+import { wrongType } from '../core/arguments.js';
 import type { Chunks } from '../core/chunk-source.js';
+import { MAX_PAYLOAD_BYTES, NO_BYTES } from './wire.js';
 
 type Result = Uint8Array | undefined;
 
@@ -9,8 +11,8 @@ type Result = Uint8Array | undefined;
 export interface StateMachine {
   /** Must have the same effect and result on every member, so it reads no clock and nothing random. */
   apply(command: Uint8Array, index: number): Result | Promise<Result>;
-  /** The state as it is now. Its chunks are read while later commands are applied. */
-  snapshot(): Chunks<Uint8Array> | Promise<Chunks<Uint8Array>>;
+  /** The state as it is now. All chunks but the first are read while later commands are applied. */
+  snapshot(): Uint8Array | Chunks<Uint8Array> | Promise<Uint8Array | Chunks<Uint8Array>>;
   /** Replaces the whole state with a snapshot's, whose bytes come in chunks of any size. */
   restore(chunks: AsyncIterable<Uint8Array>): void | Promise<void>;
   /** Answers a read, and changes nothing. Throwing refuses it with `ERR_REJECTED`. */
@@ -23,4 +25,16 @@ export interface StateMachine {
   ): { reads?: readonly string[]; writes?: readonly string[] } | undefined;
   /** For `curp`: what `apply` would return now, changing nothing. False if that depends on more than its keys. */
   preview?(command: Uint8Array): Result | false;
+}
+
+/** A copy, since the state machine may use its memory again. */
+export function checkResult(method: string, result: unknown): Uint8Array {
+  if (result === undefined) return NO_BYTES;
+  if (!(result instanceof Uint8Array))
+    throw wrongType(`The result of stateMachine.${method}`, 'a Uint8Array or undefined', result);
+  if (result.length > MAX_PAYLOAD_BYTES)
+    throw new RangeError(
+      `The result of stateMachine.${method} has ${result.length} bytes, above 4 MiB`,
+    );
+  return result.length === 0 ? NO_BYTES : Buffer.from(result);
 }

@@ -132,3 +132,15 @@ export function rejected(error: unknown): Failure {
 export function errorOf({ code, message }: Pick<Failure, 'code' | 'message'>): LatchworkError {
   return new LatchworkError(code as ErrorCode, message);
 }
+
+export function removal(id: string): Failure {
+  return refused('ERR_REMOVED', `Member ${id} has been removed, and its id cannot be used again`);
+}
+
+/** A member that has lost its folder has forgotten its votes and what it acknowledged. */
+export function replacement(id: string): Failure {
+  return refused(
+    'ERR_EXISTS',
+    `The cluster knows member ${id} with another folder. Remove it, and join under a new id`,
+  );
+}

@@ -349,3 +349,13 @@ test('a process ends by itself once its nodes and clients are closed', () => {
     setTimeout(() => console.log(process.getActiveResourcesInfo()), 5000).unref();`);
   expect({ status, stdout, stderr }).toEqual({ status: 0, stdout: 'ERR_DISPOSED\n', stderr: '' });
 });
+
+test('a join that was refused is refused at the next start too', async () => {
+  const { transport, leader } = await startNodes('a');
+  await eventually(() => leader.replica.core.log.membership.seats[0].instance).not.toBe(0);
+  const options = { id: 'a', listen: 'twin', join: ['a'], transport, directory: temporaryFolder() };
+  for (const _ of [1, 2])
+    expect(await failureOf(startNode({ ...options, stateMachine: new Journal() }))).toMatchObject({
+      code: 'ERR_EXISTS',
+    });
+});

@@ -5,7 +5,7 @@ import type { Callers } from './callers.js';
 import type { Route } from './errand.js';
 import { Wakers } from './wakers.js';
 
-export type Location = ValueOf<typeof locationCodec>;
+type Location = ValueOf<typeof locationCodec>;
 
 /** Searches in each election timeout, while there is no leader. */
 const SEARCHES = 20;

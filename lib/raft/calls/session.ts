@@ -110,9 +110,12 @@ export class Session {
     if (isNew && waiting.size >= MAX_WAITING_CALLS)
       throw new CallError('ERR_LIMIT', `${MAX_WAITING_CALLS} calls are waiting; await some`, false);
     try {
-      if (this.#registration || this.#isRegistering || (isNew && waiting.size > 0))
+      if (this.#registration || this.#isRegistering || (isNew && waiting.size > 0)) {
+        errand.blame("This client's earlier calls have had no answer");
         await errand.wait((wake) => waiting.add(wake));
-      else await this.#register(errand);
+      } else {
+        await this.#register(errand);
+      }
     } catch (error) {
       this.#admitNext();
       throw error;

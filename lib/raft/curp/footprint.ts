@@ -16,18 +16,16 @@ export function footprintOf(machine: StateMachine, command: Uint8Array): Footpri
   } catch {
     // It is left to `apply`, as it would be without witnesses.
   }
-  if (keys === undefined) return undefined;
+  if (keys === undefined || keys === null) return undefined;
+  // A promise, or a misspelt name, would pass for touching nothing.
+  if (typeof keys !== 'object' || !('reads' in keys || 'writes' in keys))
+    throw wrongType('The result of stateMachine.keysOf', '{ reads, writes }, or undefined', keys);
   const { reads = [], writes = [] } = keys;
   const areKeys = (list: unknown): boolean =>
     Array.isArray(list) && list.every((key) => typeof key === 'string');
-  // A promise, or a misspelt name, would pass for touching nothing.
-  if (areKeys(reads) && areKeys(writes) && (keys.reads ?? keys.writes))
-    return { reads: [...reads], writes: [...writes] };
-  throw wrongType(
-    'The result of stateMachine.keysOf',
-    '{ reads, writes } with arrays of strings, or undefined',
-    keys,
-  );
+  // The lists come from the command, so bad ones are the client's fault.
+  const isSound = areKeys(reads) && areKeys(writes) && (keys.reads ?? keys.writes);
+  return isSound ? { reads: [...reads], writes: [...writes] } : undefined;
 }
 
 export function nameOf({ client, sequence }: Pick<Call, 'client' | 'sequence'>): string {

@@ -1,9 +1,9 @@
 import { RingQueue } from '../../collections/index.js';
 import { encode } from '../../net/schema.js';
 import { type Call, contentOf } from '../core/entries.js';
-import { checkResult } from '../driver/applier.js';
 import type { Reign } from '../driver/reign.js';
 import type { Replica } from '../driver/replica.js';
+import { checkResult } from '../state-machine.js';
 import { done, type Reply, type RequestOf } from '../wire.js';
 import { type Footprint, footprintOf, nameOf } from './footprint.js';
 import { verdictCodec } from './messages.js';

@@ -1,9 +1,8 @@
-import { wrongType } from '../../core/arguments.js';
 import type { Environment } from '../../net/environment.js';
 import { type Call, type Content, contentOf } from '../core/entries.js';
 import type { Entry, Log } from '../core/log.js';
-import type { StateMachine } from '../state-machine.js';
-import { done, MAX_PAYLOAD_BYTES, NO_BYTES, type Reply, refused, rejected } from '../wire.js';
+import { checkResult, type StateMachine } from '../state-machine.js';
+import { done, type Reply, refused, rejected } from '../wire.js';
 import type { Proposals } from './proposals.js';
 import type { Sessions } from './sessions.js';
 
@@ -20,18 +19,6 @@ export interface ApplierHost {
 /** Applying gives way to heartbeats after this long. */
 const SLICE_MS = 8;
 
-/** A copy, since the state machine may use its memory again. */
-export function checkResult(method: string, result: unknown): Uint8Array {
-  if (result === undefined) return NO_BYTES;
-  if (!(result instanceof Uint8Array))
-    throw wrongType(`The result of stateMachine.${method}`, 'a Uint8Array or undefined', result);
-  if (result.length > MAX_PAYLOAD_BYTES)
-    throw new RangeError(
-      `The result of stateMachine.${method} has ${result.length} bytes, above 4 MiB`,
-    );
-  return result.length === 0 ? NO_BYTES : Buffer.from(result);
-}
-
 function callsOf(content: Content): readonly Call[] {
   return content.type === 'opening' ? content.calls : content.type === 'call' ? [content] : [];
 }
@@ -46,7 +33,7 @@ export class Applier {
   readonly #machine: StateMachine;
   /** The places of the calls in an entry that had no effect. */
   readonly #skipped = new WeakMap<Entry, Set<number>>();
-  #waiters: { readonly index: number; readonly run: () => void }[] = [];
+  readonly #waiters = new Set<{ readonly index: number; readonly run: () => void }>();
   #running: Promise<void> | undefined;
   #owesPass = false;
   #isStopped = false;
@@ -72,10 +59,15 @@ export class Applier {
     return this.#running;
   }
 
-  /** Runs `run` between entries, once the one at `index` has been applied. Never if the node stops first. */
-  after(index: number, run: () => void): void {
+  /**
+   * Runs `run` between entries, once the one at `index` has been applied. Never if the node stops first.
+   * Returns what cancels that.
+   */
+  after(index: number, run: () => void): () => void {
+    const waiter = { index, run };
     if (this.isIdle && index <= this.index) run();
-    else this.#waiters.push({ index, run });
+    else this.#waiters.add(waiter);
+    return () => void this.#waiters.delete(waiter);
   }
 
   query(index: number, query: Uint8Array): Promise<Reply> {
@@ -146,11 +138,11 @@ export class Applier {
     if (!this.#isStopped) this.#running = undefined;
   }
 
+  /** Those that are added meanwhile are reached too. */
   #wake(): void {
-    while (!this.#isStopped && this.#waiters.some(({ index }) => index <= this.index)) {
-      const waiters = this.#waiters;
-      this.#waiters = waiters.filter(({ index }) => index > this.index);
-      for (const { index, run } of waiters) if (index <= this.index) run();
+    for (const waiter of this.#waiters) {
+      if (this.#isStopped) return;
+      if (waiter.index <= this.index && this.#waiters.delete(waiter)) waiter.run();
     }
   }
 

@@ -23,7 +23,7 @@ export class ClientExpiry {
     this.#seenAt.delete(client);
   }
 
-  /** Those that have been idle too long, and the longest idle while there are too many. */
+  /** Those that have been idle too long, and the longest idle while clients or results are too many. */
   choose({ byClient }: Sessions): number[] {
     const now = this.#clock.now();
     const earlier = this.#seenAt;
@@ -35,14 +35,23 @@ export class ClientExpiry {
       if (!earlier.has(client)) this.#seenAt.set(client, now);
       bytes += session.bytes;
     }
-    const chosen: number[] = [];
+    const chosen = new Set<number>();
+    const bytesOf = (client: number): number => byClient.get(client)?.bytes ?? 0;
+    const expire = (client: number): void => {
+      chosen.add(client);
+      bytes -= bytesOf(client);
+    };
     for (const [client, at] of this.#seenAt) {
-      const isCrowded =
-        byClient.size - chosen.length > MAX_CLIENTS || (bytes > MAX_RESULT_BYTES && at < now);
-      if ((now - at < this.#ttlMs && !isCrowded) || chosen.length === MAX_EXPIRED_AT_ONCE) break;
-      chosen.push(client);
-      bytes -= byClient.get(client)?.bytes ?? 0;
+      if (now - at < this.#ttlMs && byClient.size - chosen.size <= MAX_CLIENTS) break;
+      expire(client);
     }
-    return chosen;
+    if (bytes > MAX_RESULT_BYTES) {
+      const idle = [...this.#seenAt].filter(([client, at]) => at < now && !chosen.has(client));
+      // Those that hold less than their share are not the cause.
+      const share = MAX_RESULT_BYTES / byClient.size;
+      for (const [client] of idle)
+        if (bytes > MAX_RESULT_BYTES && bytesOf(client) > share) expire(client);
+    }
+    return [...chosen].slice(0, MAX_EXPIRED_AT_ONCE);
   }
 }

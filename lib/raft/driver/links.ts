@@ -11,6 +11,8 @@ import {
   frameCodec,
   PROTOCOL,
   refused,
+  removal,
+  replacement,
 } from '../wire.js';
 import type { Replica } from './replica.js';
 
@@ -195,16 +197,4 @@ export class Links {
     else if (frame.type === 'refusal') this.heed(connection, frame);
     else throw malformed('no place on this connection');
   }
-}
-
-export function removal(id: string): Failure {
-  return refused('ERR_REMOVED', `Member ${id} has been removed, and its id cannot be used again`);
-}
-
-/** A member that has lost its folder has forgotten its votes and what it acknowledged. */
-export function replacement(id: string): Failure {
-  return refused(
-    'ERR_EXISTS',
-    `The cluster knows member ${id} with another folder. Remove it, and join under a new id`,
-  );
 }

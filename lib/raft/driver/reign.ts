@@ -7,6 +7,8 @@ import { Reads } from './reads.js';
 import type { Replica } from './replica.js';
 import { Steward } from './steward.js';
 
+const STALLED_MACHINE_TICKS = 10 * ELECTION_TICKS;
+
 /** The driver's side of one term as leader. */
 export class Reign {
   readonly leader: Leader;
@@ -16,6 +18,8 @@ export class Reign {
   readonly speculation: Speculation;
   readonly #replica: Replica;
   #expiryIndex = 0;
+  /** When the state machine was last seen to move, or to have nothing to do. */
+  #lastMove: { readonly index: number; readonly tick: number } | undefined;
 
   constructor(replica: Replica, leader: Leader) {
     const { core, environment, settings } = replica;
@@ -38,6 +42,7 @@ export class Reign {
   tick(): void {
     const { applier, ticks } = this.#replica;
     this.steward.tidy();
+    this.#leaveIfStalled();
     if (
       ticks % ELECTION_TICKS > 0 ||
       !this.leader.takesProposals ||
@@ -56,5 +61,18 @@ export class Reign {
       ({ isRepeatable, index }) => isRepeatable && index > core.log.commitIndex,
       'The leader changed',
     );
+  }
+
+  /** Only the leader's results reach callers, so one whose state machine hangs would stop the cluster. */
+  #leaveIfStalled(): void {
+    const { applier, ticks } = this.#replica;
+    const last = this.#lastMove;
+    if (last?.index === applier.index && !applier.isIdle) {
+      const successor =
+        ticks - last.tick >= STALLED_MACHINE_TICKS ? this.leader.successor : undefined;
+      if (successor === undefined) return;
+      this.leader.transferTo(successor);
+    }
+    this.#lastMove = { index: applier.index, tick: ticks };
   }
 }

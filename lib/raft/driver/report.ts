@@ -3,9 +3,10 @@ import { membersOf, type RaftStatus } from '../status.js';
 import type { Replica } from './replica.js';
 
 export function reportStatus(replica: Replica): RaftStatus {
-  const { core, applier, links, store, address, isReady, settings } = replica;
+  const { core, applier, links, store, address, isReady, isStopped, settings } = replica;
   const { early, late } = replica.service.completions;
-  const { id, log, leader } = core;
+  const { id, log } = core;
+  const leader = isStopped ? undefined : core.leader;
   const ledRole = core.isCandidate
     ? 'candidate'
     : isVoter(log.membership, id)
@@ -17,8 +18,8 @@ export function reportStatus(replica: Replica): RaftStatus {
     cluster: log.cluster,
     role: leader ? 'leader' : ledRole,
     term: core.term,
-    leader: core.leaderId,
-    isReady,
+    leader: isStopped ? undefined : core.leaderId,
+    isReady: isReady && !isStopped,
     firstIndex: log.baseIndex + 1,
     lastIndex: log.lastIndex,
     commitIndex: log.commitIndex,

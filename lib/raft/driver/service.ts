@@ -136,8 +136,10 @@ export class Service {
     if (command.length > MAX_PAYLOAD_BYTES)
       return refused('ERR_LIMIT', 'The command exceeds 4 MiB');
     try {
-      this.#replica.settings.stateMachine?.validate?.(new Uint8Array(command));
-      return undefined;
+      const result: unknown = this.#replica.machine.validate?.(new Uint8Array(command));
+      if (!(result instanceof Promise)) return undefined;
+      result.catch(() => {});
+      throw new TypeError('stateMachine.validate returned a promise, but must judge at once');
     } catch (error) {
       return rejected(error);
     }

@@ -1,3 +1,4 @@
+import { type ChunkSource, openChunks } from '../../core/chunk-source.js';
 import type { Applier } from './applier.js';
 import type { Replica } from './replica.js';
 import { snapshotBytes } from './snapshot-file.js';
@@ -6,6 +7,13 @@ const MIN_GROWTH_BYTES = 32 * 1024 * 1024;
 const MAX_GROWTH_BYTES = 256 * 1024 * 1024;
 /** The most that a leader keeps for a member that is catching up. */
 const MAX_KEPT_BYTES = 256 * 1024 * 1024;
+
+async function* resumed<T>(
+  first: Promise<IteratorResult<T, unknown>>,
+  rest: ChunkSource<T>,
+): AsyncGenerator<T, void> {
+  for (let next = await first; !next.done; next = await rest.next()) yield next.value;
+}
 
 /** Takes snapshots as the log grows, and forgets the entries that nobody needs. */
 export class Snapshotter {
@@ -76,8 +84,24 @@ export class Snapshotter {
     const replica = this.#replica;
     const base = { index, term, membership: replica.core.log.membershipAt(index) };
     this.#isSaving = true;
-    const source = snapshotBytes(base, sessions.list(), await replica.machine.snapshot());
-    this.#save(index, source).catch((error) => replica.fail(error));
+    const clients = sessions.list();
+    const state = await replica.machine.snapshot();
+    const chunks = openChunks(
+      'The result of stateMachine.snapshot',
+      state instanceof Uint8Array ? [state] : state,
+    );
+    // A generator runs only when it is pulled, and must see the state before any later command does.
+    const first = Promise.resolve().then(chunks.next);
+    let hasBegun = false;
+    const begin = (): void => {
+      hasBegun = true;
+      replica.conditions.check();
+    };
+    first.then(begin, begin);
+    await replica.until(() => hasBegun);
+    this.#save(index, snapshotBytes(base, clients, resumed(first, chunks)))
+      .finally(chunks.close)
+      .catch((error) => replica.fail(error));
   }
 
   async #save(index: number, source: AsyncIterable<Uint8Array>): Promise<void> {

@@ -9,8 +9,16 @@ import {
 } from '../core/membership.js';
 import { ELECTION_TICKS } from '../core/progress.js';
 import { MAX_MEMBERS } from '../options.js';
-import { done, type Failure, notNow, type Reply, type RequestOf, refused } from '../wire.js';
-import { removal, replacement } from './links.js';
+import {
+  done,
+  type Failure,
+  notNow,
+  type Reply,
+  type RequestOf,
+  refused,
+  removal,
+  replacement,
+} from '../wire.js';
 import type { Replica } from './replica.js';
 
 /** A learner this close has caught up. */
