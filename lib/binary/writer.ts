@@ -119,9 +119,9 @@ export class BinaryWriter extends NumberWriter {
     const start = this.at;
     try {
       const result: unknown = codec.write(this, value);
-      if (result instanceof Promise)
-        throw new TypeError('write returned a promise, but must make all its writes at once');
-      return this;
+      if (!(result instanceof Promise)) return this;
+      result.catch(() => {});
+      throw new TypeError('write returned a promise, but must make all its writes at once');
     } catch (error) {
       this.at = start;
       throw error;

@@ -40,6 +40,7 @@ export async function hashStream<Digest>(
   checkSignal(signal);
   const onTimeout = (): Error =>
     new LatchworkError('ERR_TIMEOUT', `Hashing took over ${timeoutMs} ms`);
+  const endsAt = systemClock.now() + timeoutMs;
   const chunks = openChunks('source', source);
   try {
     return await withinLimits(systemClock, { signal, timeoutMs, onTimeout }, async (ended) => {
@@ -47,6 +48,8 @@ export async function hashStream<Digest>(
         const next = await chunks.next();
         ended.throwIfAborted();
         if (next.done) return hasher.digest();
+        // A source that is always ready gives no timer a turn.
+        if (timeoutMs < Infinity && systemClock.now() > endsAt) throw onTimeout();
         hasher.update(next.value);
       }
     });

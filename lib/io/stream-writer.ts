@@ -23,6 +23,7 @@ export interface AsyncWriterOptions {
 
 /** How far a caller that never waits may get ahead of the destination. */
 const MAX_PENDING_BYTES = 256 * 1024 * 1024;
+const AsyncFunction = (async (): Promise<void> => {}).constructor;
 const READY = Promise.resolve();
 
 /** The buffering, back-pressure and lifetime of an `AsyncBinaryWriter`. */
@@ -65,6 +66,8 @@ export class StreamWriter {
   writeMany(write: (writer: BinaryWriter) => void): Promise<void> {
     try {
       checkFunction('write', write);
+      // Its later writes would land among those of other calls.
+      if (write.constructor === AsyncFunction) throw new TypeError('write must not be async');
       this.#checkUsable();
       if (this.#pendingBytes > MAX_PENDING_BYTES) {
         throw new LatchworkError(

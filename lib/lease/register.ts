@@ -27,8 +27,8 @@ export class Register<Metadata> {
   readonly store: LeaseStore;
   readonly settings: LeaseSettings;
   readonly #sightings: Sightings;
-  /** The version that the last watch to end was for. */
-  #watchedVersion: bigint | undefined;
+  /** The version that the last watch to end was for, and how many more have ended for it in vain. */
+  #watched: { readonly version: bigint; repeats: number } | undefined;
 
   constructor(store: LeaseStore, name: string, settings: LeaseSettings) {
     checkFunction('store.get', store?.get);
@@ -79,12 +79,12 @@ export class Register<Metadata> {
     const watch = async (inner: AbortSignal): Promise<void> => {
       if (this.store.watch === undefined) return this.backOff(round, inner);
       // A watch may end without a change, and even at once.
-      if (version === this.#watchedVersion) await this.backOff(0, inner);
+      if (version === this.#watched?.version) await this.backOff(this.#watched.repeats++, inner);
       // While the watch is broken, this is polling.
       await this.store
         .watch(this.name, version, { signal: inner })
         .catch(() => this.backOff(round, inner));
-      this.#watchedVersion = version;
+      if (version !== this.#watched?.version) this.#watched = { version, repeats: 0 };
     };
     return pause(this.settings.clock, limitMs, signal, watch);
   }

@@ -129,13 +129,16 @@ test('a peer that was paused for longer than the window does not bring old messa
 });
 
 test('a broadcast straight after a long pause is delivered', async () => {
-  const receiver = await start({ peerTimeout: 500 });
+  const receiver = await start({ peerTimeout: 1000 });
   child(async ({ load, forever }, contact) => {
     const { GossipPeer: Peer } = await load('latchwork/gossip');
-    const peer = await Peer.start({ listen: '127.0.0.1:0', contacts: [contact], peerTimeout: 500 });
+    const peer = await Peer.start({
+      listen: '127.0.0.1:0',
+      contacts: [contact],
+      peerTimeout: 1000,
+    });
     await peer.waitForNeighbour();
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
-    await peer.waitForNeighbour();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2200);
     await peer.broadcast(Buffer.from('awake'));
     await forever();
   }, receiver.address);

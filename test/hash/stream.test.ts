@@ -55,7 +55,11 @@ test.each(['before', 'during'])(
   },
 );
 
-test('a timeout ends a stalled stream', async () => {
+test('a timeout ends a stalled stream, and one that is always ready', async () => {
+  const endless = { [Symbol.iterator]: () => ({ next: () => ({ value: 'more' }) }) };
+  await expect(hashStream(endless, new Crc32c(), { timeout: 5 })).rejects.toMatchObject({
+    code: 'ERR_TIMEOUT',
+  });
   const stalled = new PassThrough();
   await expect(hashStream(stalled, new Crc32c(), { timeout: 5 })).rejects.toMatchObject({
     code: 'ERR_TIMEOUT',

@@ -134,7 +134,12 @@ test('the error of a stream that is left open is not also uncaught', async () =>
 test('writeMany refuses a function that would go on writing later', async () => {
   const chunks = [];
   const writer = new AsyncBinaryWriter(chunks);
-  await expect(writer.writeMany(async (each) => each.writeUint8(1))).rejects.toThrow(/a promise/);
+  await expect(writer.writeMany(async (each) => each.writeUint8(1))).rejects.toThrow(
+    /not be async/,
+  );
+  await expect(writer.writeMany((each) => Promise.resolve(each.writeUint8(1)))).rejects.toThrow(
+    /a promise/,
+  );
   await expect(writer.writeMany(3)).rejects.toThrow(/^write must/);
   await writer.close();
   expect(chunks).toEqual([]);

@@ -52,6 +52,8 @@ export class Core {
   leader: Leader | undefined;
   /** While set, the log stays as it is: a snapshot is taking its place, or applying is far behind. */
   isLogHeld = false;
+  /** How far the driver has applied the log. The core only passes it on. */
+  appliedIndex = 0;
   readonly #options: CoreOptions;
   readonly #outbox = new Outbox();
   #votedFor: string | undefined;
@@ -123,7 +125,7 @@ export class Core {
       this.#outbox.send(from, { type: 'voteReply', term, isGranted: false });
     } else if (message.type === 'append' || message.type === 'heartbeat') {
       // Or else this member could never follow again. Round 0 confirms nothing.
-      this.#outbox.send(from, { type: 'heartbeatReply', term, round: 0 });
+      this.#outbox.send(from, { type: 'heartbeatReply', term, round: 0, appliedIndex: 0 });
     }
   }
 
@@ -200,7 +202,12 @@ export class Core {
         if (!this.isLogHeld && message.commitIndex <= log.lastIndex)
           log.commit(message.commitIndex);
         if (message.round > 0)
-          this.#outbox.send(from, { type: 'heartbeatReply', term, round: message.round });
+          this.#outbox.send(from, {
+            type: 'heartbeatReply',
+            term,
+            round: message.round,
+            appliedIndex: this.appliedIndex,
+          });
         break;
       case 'timeoutNow':
         if (this.#canCampaign) this.#beginCampaign(0, true);

@@ -73,9 +73,16 @@ export class Leader {
 
   /** The active voter that is furthest along. */
   get successor(): string | undefined {
+    return this.successorAmong(() => true);
+  }
+
+  successorAmong(isFit: (progress: Progress) => boolean): string | undefined {
     const matchOf = (id: string): number => this.progress.get(id)?.match ?? 0;
     return this.#log.membership.voters
-      .filter((id) => id !== this.#id && this.progress.get(id)?.isActive)
+      .filter((id) => {
+        const progress = this.progress.get(id);
+        return id !== this.#id && progress?.isActive && isFit(progress);
+      })
       .sort((a, b) => matchOf(b) - matchOf(a))[0];
   }
 
@@ -130,6 +137,7 @@ export class Leader {
     progress.silentTicks = 0;
     if (message.type === 'heartbeatReply') {
       if (message.round <= this.round) progress.round = Math.max(progress.round, message.round);
+      progress.appliedIndex = message.appliedIndex;
       const isBehind = progress.match < this.#log.lastIndex;
       if (isBehind && progress.stuckTicks >= HEARTBEAT_TICKS) progress.needsProbe = true;
     } else if (message.type === 'appendRejected') {

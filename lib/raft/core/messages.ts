@@ -23,7 +23,7 @@ export const messageCodec = union({
   appendRejected: { term: count, stream: count, hintIndex: count, hintTerm: count },
   /** One of round 0 only brings the commit index, and gets no reply. */
   heartbeat: { term: count, round: count, commitIndex: count },
-  heartbeatReply: { term: count, round: count },
+  heartbeatReply: { term: count, round: count, appliedIndex: count },
   timeoutNow: { term: count },
   /** From a member that has no leader and cannot campaign, so that it is found or told of its removal. */
   hello: { term: count },

@@ -27,6 +27,8 @@ export class Progress {
   silentTicks = 0;
   /** The latest round of heartbeats that it has answered. */
   round = 0;
+  /** As its last reply to a heartbeat said. */
+  appliedIndex = 0;
   /** The highest commit index that it has been sent. */
   toldCommit = 0;
 

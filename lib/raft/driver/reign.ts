@@ -68,8 +68,8 @@ export class Reign {
     const { applier, ticks } = this.#replica;
     const last = this.#lastMove;
     if (last?.index === applier.index && !applier.isIdle) {
-      const successor =
-        ticks - last.tick >= STALLED_MACHINE_TICKS ? this.leader.successor : undefined;
+      if (ticks - last.tick < STALLED_MACHINE_TICKS) return;
+      const successor = this.leader.successorAmong(({ appliedIndex }) => appliedIndex > last.index);
       if (successor === undefined) return;
       this.leader.transferTo(successor);
     }

@@ -199,6 +199,7 @@ export class Replica implements ApplierHost, Omit<ReplicaParts, 'sessions' | 're
     core.isLogHeld =
       this.snapshotReceiver.isInstalling ||
       log.weigh(applier.index, log.commitIndex) > MAX_UNAPPLIED_BYTES;
+    core.appliedIndex = applier.index;
     const work = core.takeWork();
     store.save(work, log.commitIndex);
     this.reign?.reads.advance();

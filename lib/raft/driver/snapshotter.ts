@@ -8,6 +8,11 @@ const MAX_GROWTH_BYTES = 256 * 1024 * 1024;
 /** The most that a leader keeps for a member that is catching up. */
 const MAX_KEPT_BYTES = 256 * 1024 * 1024;
 
+/** The chunk may be the very memory that commands change. The log refuses one of another type. */
+function copied(next: IteratorResult<Uint8Array, unknown>): IteratorResult<Uint8Array, unknown> {
+  return !next.done && next.value instanceof Uint8Array ? { value: Buffer.from(next.value) } : next;
+}
+
 async function* resumed<T>(
   first: Promise<IteratorResult<T, unknown>>,
   rest: ChunkSource<T>,
@@ -91,7 +96,7 @@ export class Snapshotter {
       state instanceof Uint8Array ? [state] : state,
     );
     // A generator runs only when it is pulled, and must see the state before any later command does.
-    const first = Promise.resolve().then(chunks.next);
+    const first = Promise.resolve().then(chunks.next).then(copied);
     let hasBegun = false;
     const begin = (): void => {
       hasBegun = true;
