@@ -13,7 +13,7 @@ export const MUTANTS = {
   },
   'read-on-old-heartbeats': {
     simulation: 'raft',
-    seed: 55,
+    seed: 131,
     edits: [[LEADER, 'return this.round + 1;', 'return this.confirmedRound;']],
   },
   'overlapping-changes': {
