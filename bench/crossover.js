@@ -8,7 +8,6 @@ import { fallback } from '../dist/backend/fallback/index.js';
 import { inputsOf, sweepCase } from './harness/workloads.js';
 
 const kernels = backend.name === 'native' ? loadAddon().levels[backend.simd] : fallback;
-const state = new Int32Array(new ArrayBuffer(8));
 
 /** For each kernel: its crossover in bytes of input, and a call of it. */
 const WORK = {
@@ -20,9 +19,10 @@ const WORK = {
   ],
   fnv1a64: [
     limits.FNV64_BYTES,
-    ({ bytes, size }) =>
-      () =>
-        kernels.fnv1a64(bytes, size, state) ?? state,
+    ({ bytes, size }) => {
+      const state = new Int32Array(new ArrayBuffer(8));
+      return () => kernels.fnv1a64(bytes, size, state) ?? state;
+    },
   ],
   fnv1a32Batch: [
     limits.BATCH_BYTES,

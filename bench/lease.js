@@ -10,12 +10,23 @@ const WARM_UP_TURNS = 500;
 let server;
 process.once('exit', () => server?.stop());
 
+async function outcomeOfRival(acquire) {
+  const held = await acquire();
+  const rival = acquire({ timeout: 50 }).then(
+    () => assert.fail('Two have the lock'),
+    () => 'refused',
+  );
+  return rival.finally(() => held.release());
+}
+
 function timed(connect, countsRelease) {
   let acquire;
+  let result;
   return async () => {
     const warmUp = acquire ? 0 : WARM_UP_TURNS;
     server ??= await startEtcd();
     acquire ??= connect(server.endpoints);
+    result ??= await outcomeOfRival(acquire);
     let elapsedMs = 0;
     for (let turn = -warmUp; turn < TURNS; turn++) {
       const start = performance.now();
@@ -25,12 +36,6 @@ function timed(connect, countsRelease) {
       if (turn < 0) continue;
       elapsedMs += (countsRelease ? performance.now() : acquiredAt) - start;
     }
-    const held = await acquire();
-    const rival = acquire({ timeout: 50 }).then(
-      () => assert.fail('Two have the lock'),
-      () => 'refused',
-    );
-    const result = await rival.finally(() => held.release());
     return { result, elapsedMs };
   };
 }
