@@ -1,4 +1,5 @@
 #include "binding/call.h"
+#include "platform/pages.h"
 
 namespace latchwork::binding {
 namespace {
@@ -37,6 +38,8 @@ Napi::Value decodeLeb128(const Call& call) {
   const size_t start = call.below(1, whole.size() + 1);
   const auto [view, isWide, isSigned] = integers(call, 2);
   const Bytes bytes = whole.subspan(start);
+  os::prefault(isWide ? std::as_writable_bytes(view.as<uint64_t>())
+                      : std::as_writable_bytes(view.as<uint32_t>()));
   const Leb128Progress done =
       isWide ? call.simd().decodeLeb128x64(bytes, view.as<uint64_t>(), isSigned)
              : call.simd().decodeLeb128x32(bytes, view.as<uint32_t>(), isSigned);
@@ -54,6 +57,7 @@ Napi::Value measureLeb128(const Call& call) {
 Napi::Value encodeLeb128(const Call& call) {
   const auto [view, isWide, isSigned] = integers(call, 0);
   const MutableBytes bytes = call.bytes(1);
+  os::prefault(std::as_writable_bytes(bytes));
   const Leb128Progress done =
       isWide ? call.simd().encodeLeb128x64(view.as<uint64_t>(), bytes, isSigned)
              : call.simd().encodeLeb128x32(view.as<uint32_t>(), bytes, isSigned);
