@@ -28,32 +28,54 @@ function save(name, title, height, parts) {
   );
 }
 
-/** Round numbers from 0 to `most` or just beyond. */
-function ticksTo(most) {
+// A scale takes the values of an axis. It returns the ticks, the text of a tick, and the share of
+// the axis that lies before a value.
+
+/** Has round numbers for ticks, from 0 to the largest value or just beyond. */
+function linearScale(values) {
+  const most = Math.max(...values);
   const unit = 10 ** Math.floor(Math.log10(most / 5));
   const step = [1, 2, 5, 10].map((factor) => factor * unit).find((each) => most / each <= 7);
-  return Array.from({ length: Math.ceil(most / step) + 1 }, (_, place) =>
+  const ticks = Array.from({ length: Math.ceil(most / step) + 1 }, (_, place) =>
     Number((place * step).toPrecision(6)),
   );
+  return {
+    ticks,
+    textOf: (tick) => tick.toLocaleString('en'),
+    shareOf: (value) => value / ticks.at(-1),
+  };
+}
+
+/** Returns a logarithmic scale whose ticks are the powers of `base`, a power of two. */
+export function powerScale(base, textOf) {
+  const powerOf = (value) => Math.log2(value) / Math.log2(base);
+  return (values) => {
+    const first = Math.floor(powerOf(Math.min(...values)));
+    const last = Math.ceil(powerOf(Math.max(...values)));
+    const ticks = Array.from({ length: last - first + 1 }, (_, place) => base ** (first + place));
+    return { ticks, textOf, shareOf: (value) => (powerOf(value) - first) / (last - first) };
+  };
 }
 
 /** `series` has a list of [x, y] for each name. */
-export function drawLines(name, { title, xLabel, yLabel, series, hasDots = true }) {
-  const [left, right, top, bottom] = [64, 520, 44, 310];
+export function drawLines(name, chart) {
+  const { title, xLabel, yLabel, series, hasDots = true } = chart;
+  const { xScale = linearScale, yScale = linearScale } = chart;
+  const [left, right, top, bottom] = [64, 500, 44, 310];
   const points = Object.values(series).flat();
-  const [xTicks, yTicks] = [0, 1].map((axis) =>
-    ticksTo(Math.max(...points.map((point) => point[axis]))),
+  const [xAxis, yAxis] = [xScale, yScale].map((scale, axis) =>
+    scale(points.map((point) => point[axis])),
   );
-  const xOf = (x) => round(left + ((right - left) * x) / xTicks.at(-1));
-  const yOf = (y) => round(bottom - ((bottom - top) * y) / yTicks.at(-1));
+  const xOf = (x) => round(left + (right - left) * xAxis.shareOf(x));
+  const yOf = (y) => round(bottom - (bottom - top) * yAxis.shareOf(y));
   save(name, title, 360, [
-    ...xTicks.flatMap((x) => [
+    ...xAxis.ticks.flatMap((x) => [
       rule(xOf(x), top, xOf(x), bottom),
-      label(xOf(x), bottom + 18, x.toLocaleString('en'), 'text-anchor="middle"'),
+      label(xOf(x), bottom + 18, xAxis.textOf(x), 'text-anchor="middle"'),
     ]),
-    ...yTicks.flatMap((y) => [
+    ...yAxis.ticks.flatMap((y) => [
       rule(left, yOf(y), right, yOf(y)),
-      label(left - 6, yOf(y) + 4, y.toLocaleString('en'), 'text-anchor="end"'),
+      label(left - 6, yOf(y) + 4, yAxis.textOf(y), 'text-anchor="end"'),
     ]),
     label((left + right) / 2, bottom + 40, xLabel, 'text-anchor="middle"'),
     label(-(top + bottom) / 2, 20, yLabel, 'text-anchor="middle" transform="rotate(-90)"'),

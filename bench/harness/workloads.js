@@ -1,12 +1,15 @@
 import { mixedLengthValues, randomBytes, sharedCopy, sizeName } from './inputs.js';
 
+/** Copies through an ArrayBuffer, so that small arrays are laid out like large ones. */
+export function offHeap(array) {
+  return new array.constructor(array.slice().buffer);
+}
+
 /**
  * The inputs that the sweeps over sizes share. `values` has a value for every 4 bytes, and
  * `encoded` is their LEB128 form.
  */
 export function inputsOf(size, encodeLeb128) {
-  // Through an ArrayBuffer, so that small arrays are laid out like large ones.
-  const offHeap = (array) => new array.constructor(array.slice().buffer);
   const values = offHeap(mixedLengthValues(size / 4));
   return {
     size,
