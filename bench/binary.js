@@ -2,13 +2,8 @@ import { decodeLeb128, encodeLeb128, reverseEndianness } from 'latchwork';
 import protobuf from 'protobufjs';
 import varint from 'varint';
 import { fieldCases } from './binary-fields.js';
-import {
-  MiB,
-  mixedLengthValues,
-  mixedLengthWideValues,
-  readHead,
-  sizeName,
-} from './harness/inputs.js';
+import { firstCallsCase } from './first-calls.js';
+import { mixedLengthValues, mixedLengthWideValues, readWords, sizeName } from './harness/inputs.js';
 
 function decodeCase(name, values, headline) {
   return {
@@ -62,6 +57,19 @@ function encodeCase(name, values, headline) {
         return bytes.subarray(0, at);
       },
     }),
+  };
+}
+
+function encodeIntoCase(name, values, headline) {
+  return {
+    name: `LEB128 u32 encode into reused memory, ${name}, a value`,
+    operations: values.length,
+    headline,
+    simd: true,
+    prepare() {
+      const into = new Uint8Array(5 * values.length);
+      return { latchwork: () => encodeLeb128(values, into) };
+    },
   };
 }
 
@@ -120,23 +128,16 @@ function wideCases(values) {
 }
 
 export function cases({ file }) {
-  const head = readHead(file, MiB);
-  const words = new Uint32Array(head.buffer, 0, head.length >> 2);
+  const words = readWords(file);
   const mixed = mixedLengthValues(65536);
   return [
     decodeCase("the file's words", words, true),
     encodeCase("the file's words", words, true),
+    firstCallsCase(file),
+    encodeIntoCase("the file's words", words, true),
     decodeCase('mixed lengths', mixed),
     encodeCase('mixed lengths', mixed),
-    {
-      name: 'LEB128 u32 encode into reused memory, mixed lengths, a value',
-      operations: mixed.length,
-      simd: true,
-      prepare() {
-        const into = new Uint8Array(5 * mixed.length);
-        return { latchwork: () => encodeLeb128(mixed, into) };
-      },
-    },
+    encodeIntoCase('mixed lengths', mixed),
     ...wideCases(mixedLengthWideValues(65536)),
     {
       name: `Reverse endianness, ${sizeName(words.byteLength)}`,

@@ -53,6 +53,12 @@ export function readHead(file, limit) {
   }
 }
 
+/** The first MiB of a file, as 32-bit values. */
+export function readWords(file) {
+  const head = readHead(file, MiB);
+  return new Uint32Array(head.buffer, 0, head.length >> 2);
+}
+
 export function sizeName(bytes) {
   if (bytes < KiB) return `${bytes} B`;
   return bytes < MiB ? `${Math.round(bytes / KiB)} KiB` : `${Math.round(bytes / MiB)} MiB`;
