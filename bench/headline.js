@@ -1,32 +1,34 @@
 import { drawRatios } from './harness/charts.js';
 import { compareArea } from './harness/compare.js';
+import { fsExt, GET_FS_EXT } from './named-locks.js';
 import { studies as raft } from './raft.js';
 
-/** [what, area, case, peer]. The peer is the case's fastest with the same guarantees. */
+/** Each is [what, area, case]. The chart shows the ratio to the fastest of the case's peers. */
 const CASES = [
-  ['A mutex between processes', 'locks', 'Named mutex, uncontended', 'proper-lockfile'],
-  [
-    'A message between processes',
-    'messaging',
-    'Channel between processes, a 64-byte message',
-    'child.send',
-  ],
-  ['256 appenders to a synced log', 'wal', '256 appending 256 bytes', 'classic-level'],
-  ['Decoding LEB128 in bulk', 'binary', 'LEB128 u32 decode, mixed lengths, a value', 'protobufjs'],
-  ['An async mutex, 1,000 tasks', 'async', 'AsyncMutex, 1,000 competing', 'async-sema'],
-  ['CRC-32C of 1 MiB', 'hash', 'CRC-32C, 1 MiB', 'hash-wasm'],
-  ['FNV-1a of 1 MiB', 'hash', 'FNV-1a 32, 1 MiB', 'Math.imul loop'],
+  ['A mutex between processes', 'named-locks', 'Named mutex, uncontended'],
+  ['A message between processes', 'messaging', 'Channel between processes, a 64-byte message'],
+  ['256 appenders to a synced log', 'wal', '256 appending 256 bytes'],
+  ['Decoding LEB128 in bulk', 'binary', 'LEB128 u32 decode, mixed lengths, a value'],
+  ['An async mutex, 1,000 tasks', 'async', 'AsyncMutex, 1,000 competing'],
+  ['CRC-32C of 1 MiB', 'hash', 'CRC-32C, 1 MiB'],
+  ['FNV-1a of 1 MiB', 'hash', 'FNV-1a 32, 1 MiB'],
 ];
+
+const OUR_SIDES = ['native', 'avx2', 'scalar C++', 'fallback'];
 
 export const studies = {
   async 'The README’s chart'() {
+    if (!fsExt) throw new Error(GET_FS_EXT);
     const bars = [];
-    for (const [what, area, title, peer] of CASES) {
+    for (const [what, area, title] of CASES) {
       const [{ ns }] = await compareArea(area, {
         file: process.execPath,
         select: ({ name }) => name === title,
         full: true,
       });
+      const [peer] = Object.keys(ns)
+        .filter((side) => !OUR_SIDES.includes(side))
+        .sort((a, b) => ns[a] - ns[b]);
       bars.push([`${what}, against ${peer}`, ns[peer] / ns.native]);
     }
     const [ours, etcd] = await raft['Puts beside etcd']([64]);

@@ -1,3 +1,7 @@
+import { execFileSync } from 'node:child_process';
+import { closeSync, mkdtempSync, openSync, readSync, rmSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import { AutoResetEvent, Channel } from 'latchwork';
 import { now, runTeam, startInChild } from './harness/team.js';
@@ -80,6 +84,12 @@ export function sendToParent() {
   sendAll((message) => process.send(message));
 }
 
+export function sendByPipe(path) {
+  const pipe = openSync(path, 'w');
+  sendAll((message) => writeSync(pipe, message));
+  closeSync(pipe);
+}
+
 async function betweenThreads(sender, receiver) {
   const { elapsedMs, results } = await runTeam(import.meta.url, [sender, receiver]);
   return { result: results[1], elapsedMs };
@@ -110,6 +120,25 @@ async function fromChildBySend() {
   );
   child.removeAllListeners('message');
   return { result, elapsedMs: now() - start };
+}
+
+/** A pipe keeps small writes whole, so the reader needs no framing and takes many at a time. */
+async function fromChildByPipe() {
+  const folder = mkdtempSync(join(tmpdir(), 'latchwork-bench-'));
+  const path = join(folder, 'pipe');
+  execFileSync('mkfifo', [path]);
+  await startInChild(import.meta.url, 'sendByPipe', path);
+  const pipe = openSync(path, 'r');
+  const bytes = new Uint8Array(65536);
+  const start = now();
+  let result = 0;
+  for (let length = readSync(pipe, bytes); length > 0; length = readSync(pipe, bytes)) {
+    for (let at = 63; at < length; at += 64) result += bytes[at];
+  }
+  const elapsedMs = now() - start;
+  closeSync(pipe);
+  rmSync(folder, { recursive: true });
+  return { result, elapsedMs };
 }
 
 export function cases() {
@@ -146,8 +175,12 @@ export function cases() {
       operations: MESSAGES,
       selfTimed: true,
       nativeOnly: true,
-      peers: ['child.send'],
-      prepare: () => ({ latchwork: fromChildByChannel, 'child.send': fromChildBySend }),
+      peers: ['a named pipe', 'child.send'],
+      prepare: () => ({
+        latchwork: fromChildByChannel,
+        'a named pipe': fromChildByPipe,
+        'child.send': fromChildBySend,
+      }),
     },
   ];
 }

@@ -8,6 +8,7 @@ const AREAS = [
   'buffers',
   'sync',
   'locks',
+  'named-locks',
   'messaging',
   'async',
   'io',
@@ -29,6 +30,7 @@ const STUDIES = [
   'gossip',
   'startup',
   'recovery',
+  'size-chart',
   'headline',
 ];
 

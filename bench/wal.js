@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ClassicLevel } from 'classic-level';
 import { WriteAheadLog } from 'latchwork/wal';
+import { open as openLmdb } from 'lmdb';
 import { randomBytes } from './harness/inputs.js';
 
 const root = mkdtempSync(join(tmpdir(), 'latchwork-bench-'));
@@ -54,6 +55,22 @@ const STORES = {
       append: () => level.put(String(++index).padStart(12, '0'), data, { sync: true }),
       count: async () => (await level.keys().all()).length,
       close: () => level.close(),
+    };
+  },
+
+  /** lmdb joins the puts of one turn in a transaction. Without overlapping, a put waits for its sync. */
+  async lmdb(folder) {
+    const database = openLmdb({
+      path: folder,
+      keyEncoding: 'uint32',
+      encoding: 'binary',
+      overlappingSync: false,
+    });
+    let index = 0;
+    return {
+      append: () => database.put(++index, data),
+      count: async () => database.getKeysCount(),
+      close: () => database.close(),
     };
   },
 };
@@ -115,7 +132,12 @@ function opening(count) {
 
 export function cases() {
   return [
-    appending(256, 20, ['write and fdatasync, in turn', 'write and fdatasync', 'classic-level']),
+    appending(256, 20, [
+      'write and fdatasync, in turn',
+      'write and fdatasync',
+      'classic-level',
+      'lmdb',
+    ]),
     appending(1, 1000, ['write and fdatasync']),
     {
       name: 'Open 10 million entries and read one',
