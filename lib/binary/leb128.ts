@@ -22,7 +22,14 @@ export type Leb128Type = keyof Leb128Arrays;
 
 const ARRAYS = { u32: Uint32Array, s32: Int32Array, u64: BigUint64Array, s64: BigInt64Array };
 const TYPES = Object.keys(ARRAYS) as Leb128Type[];
-const ARRAY_NAMES: readonly unknown[] = Object.values(ARRAYS).map((array) => array.name);
+/** Reading a constructor's `name` calls into the engine, which costs more than a short decode. */
+const NAMES = {
+  u32: 'Uint32Array',
+  s32: 'Int32Array',
+  u64: 'BigUint64Array',
+  s64: 'BigInt64Array',
+};
+const ARRAY_NAMES: readonly unknown[] = Object.values(NAMES);
 
 export function checkLeb128Type(type: Leb128Type): void {
   checkChoice('type', type, TYPES);
@@ -111,7 +118,7 @@ export function decodeLeb128<T extends Leb128Type>(
   if (into === undefined) {
     values = newLeb128Array(type, count);
   } else {
-    const { name } = ARRAYS[type];
+    const name = NAMES[type];
     if (typedArrayName(into) !== name) throw wrongType('into', `a ${name}`, into);
     if (into.length < count) throw outOfRange('into.length', `at least ${count}`, into.length);
     if (overlaps(input, into)) input = copyOf(input, 0, input.length);
