@@ -9,7 +9,7 @@ import { describe, expect, test } from 'vitest';
 import { noise, thrownBy, toHex } from '../support/bytes.js';
 import { everySplit, fileWith, mutationOf } from '../support/chunks.js';
 import { root } from '../support/folders.js';
-import { encodeWindow, HEADER, randomWindow, vlq } from '../support/vcdiff.js';
+import { encodeWindow, HEADER, randomWindow, viaFiles, vlq } from '../support/vcdiff.js';
 
 const SOURCE = noise(1000);
 const ALL_OPCODES = [...Array(256).keys()];
@@ -32,13 +32,6 @@ function twoWindows(opcodes, seed, options = {}) {
       ...encodeWindow({ indicator: 2, segment: [first.target.length - 3, 3], ...second.fields }),
     ],
   };
-}
-
-async function viaFiles(delta, source, options?) {
-  const target = join(dirname(source), 'target');
-  const size = await decodeVcdiffFile({ delta, source, target }, options);
-  expect(statSync(target).size).toBe(size);
-  return readFileSync(target);
 }
 
 test.each([false, true])(
@@ -185,6 +178,53 @@ test('a few bytes cannot claim more than the limits', async () => {
   });
 });
 
+describe("xdelta3's application header", () => {
+  const source = Buffer.from('hello');
+  const deltaWith = (header) =>
+    Buffer.concat([
+      Uint8Array.of(0xd6, 0xc3, 0xc4, 0, 4, ...vlq(header.length)),
+      Buffer.from(header),
+      Buffer.from('01050009060001020121150200', 'hex'),
+    ]);
+  const digest = `#${'5a'.repeat(32)}`;
+
+  test.each([
+    'new.gz/G/old.txt/',
+    'new.gz/G6/old.txt/',
+    'new.txt//old.bz2/B9',
+    'new/Y6/old/Z',
+    'new/G',
+    'new/Y9e',
+    '-/G10',
+    'new.tgz/Gbest',
+    'new/G-anything/old/',
+    'new//old/Yextreme\n/more',
+    'new/G6/old/unknown',
+    'new/G\0padding',
+    `new.gz${digest}/G6/old.gz${digest}/G9`,
+    `new.xz${digest}/Yextreme`,
+  ])('%j is refused, because an input was unpacked', async (header) => {
+    const refusal = { code: 'ERR_UNSUPPORTED', message: expect.stringContaining('xdelta3 -D') };
+    expect(thrownBy(() => decodeVcdiff(deltaWith(header), source))).toMatchObject(refusal);
+    await expect(viaFiles(deltaWith(header), fileWith(source))).rejects.toMatchObject(refusal);
+  });
+
+  test.each([
+    '',
+    'new.gz//old.gz/',
+    'G6//B9/',
+    'G/',
+    `Game.bin${digest}//Base.bin${digest}/`,
+    'app/Beta',
+    'a/G6/c',
+    '/home/Bob/Games/Zelda',
+    '^*UGF0Y2g/Zm9y/IHRoZS/BnYW1l',
+    '\0\x01/G',
+  ])('%j is ignored', (header) => {
+    expect(Buffer.from(decodeVcdiff(deltaWith(header), source)).toString()).toBe('hello!');
+  });
+});
+
 describe("xdelta3's deltas", { tags: ['xdelta3'] }, () => {
   const xdelta = (flags, source, target) =>
     execFileSync('xdelta3', ['-e', '-c', ...flags, ...(source ? ['-s', source] : []), target], {
@@ -212,12 +252,16 @@ describe("xdelta3's deltas", { tags: ['xdelta3'] }, () => {
     );
   });
 
-  test.each(['djw', 'lzma'])('are refused by name with %s compression', (name) => {
-    const delta = xdelta(['-S', name], OLD, NEW);
+  test('are refused by name with djw compression, and decode after the advised conversion', () => {
+    const delta = xdelta(['-S', 'djw'], OLD, NEW);
     expect(thrownBy(() => decodeVcdiff(delta))).toMatchObject({
       code: 'ERR_UNSUPPORTED',
-      message: expect.stringMatching(`${name}.*-S none`),
+      message: expect.stringMatching('djw.*-S none.*xdelta3 recode -S lzma'),
     });
+    const path = fileWith(delta);
+    execFileSync('xdelta3', ['recode', '-S', 'lzma', path, `${path}.new`]);
+    const target = decodeVcdiff(readFileSync(`${path}.new`), readFileSync(OLD));
+    expect(readFileSync(NEW).equals(target)).toBe(true);
   });
 
   test('are refused if xdelta3 unpacked its input first', () => {

@@ -1,6 +1,18 @@
 // A VCDIFF writer for the tests, from RFC 3284 alone. It makes its target byte by byte as it goes.
 
+import { readFileSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { BinaryWriter } from 'latchwork/binary';
+import { decodeVcdiffFile } from 'latchwork/io';
+import { expect } from 'vitest';
+
+/** Decodes into a file beside the file `source`, and returns the content. */
+export async function viaFiles(delta, source, options?) {
+  const target = join(dirname(source), 'target');
+  const size = await decodeVcdiffFile({ delta, source, target }, options);
+  expect(statSync(target).size).toBe(size);
+  return readFileSync(target);
+}
 
 export const vlq = (value) => [...new BinaryWriter().writeVlq32(value).toBytes()];
 
@@ -30,11 +42,12 @@ export function encodeWindow({
   instructions = [],
   addresses = [],
   checksum = [],
+  compressed = 0,
 }) {
   const lengths = [data, instructions, addresses].flatMap(({ length }) => vlq(length));
   const body = [
     ...vlq(targetLength),
-    0,
+    compressed,
     ...lengths,
     ...checksum,
     ...data,

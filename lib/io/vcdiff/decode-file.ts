@@ -9,6 +9,7 @@ import { writeFully } from '../whole-transfers.js';
 import { BlockCache } from './block-cache.js';
 import { readHeader } from './header.js';
 import { checkLimits, checkOutputSize, type VcdiffLimits } from './limits.js';
+import { SectionDecompressor } from './secondary-compression.js';
 import { maxEncodedBytes, readWindow } from './window.js';
 import { WindowDecoder } from './window-decoder.js';
 
@@ -35,7 +36,8 @@ async function decodeWindows(
   { maxWindowBytes, maxOutputBytes }: ReturnType<typeof checkLimits>,
   signal: AbortSignal | undefined,
 ): Promise<number> {
-  const { isExtended, table } = await delta.read({ read: readHeader });
+  const header = await delta.read({ read: readHeader });
+  const decompressor = new SectionDecompressor();
   const output = new BlockCache(new FileInput(draft), 0);
   // One window is written while the next is decoded, so they take turns in two buffers.
   const memories = [new Uint8Array(0), new Uint8Array(0)];
@@ -45,15 +47,16 @@ async function decodeWindows(
       const offset = delta.position;
       // Its sections stay valid until the next read.
       const window = await delta.read({
-        read: (reader) => readWindow(reader, isExtended, maxWindowBytes),
+        read: (reader) => readWindow(reader, header, maxWindowBytes),
       });
       const { targetLength } = window;
       checkOutputSize(output.size + targetLength, maxOutputBytes);
       if (memories.reverse()[0].length < targetLength) memories[0] = new Uint8Array(targetLength);
       const target = memories[0].subarray(0, targetLength);
       const origin = window.origin === 'target' ? output : source;
+      const plain = decompressor.decompress(window, offset);
       if (origin === output) await writing;
-      const decoder = new WindowDecoder(window, offset, table, origin, target);
+      const decoder = new WindowDecoder(plain, offset, header.table, origin, target);
       for (let missing = decoder.run(); missing >= 0; missing = decoder.run()) {
         await origin.load(missing);
         // An abort has taken the window's memory away.

@@ -1,8 +1,9 @@
 import { badInput } from '../../binary/input-errors.js';
 import type { BinaryReader } from '../../binary/reader.js';
-import { LatchworkError } from '../../core/errors.js';
+import { checkApplicationHeader } from './application-header.js';
 import { type CodeTable, DEFAULT_TABLE, TABLE_BYTES } from './code-table.js';
-import { readWindow, secondaryCompression } from './window.js';
+import { checkCompressor } from './secondary-compression.js';
+import { readWindow, type WindowFormat } from './window.js';
 import { originOf, WindowDecoder } from './window-decoder.js';
 
 const MAGIC = [0xd6, 0xc3, 0xc4];
@@ -14,14 +15,12 @@ const VCD_CODETABLE = 2;
 /** An extension of xdelta3. */
 const VCD_APPHEADER = 4;
 
-const COMPRESSORS: Record<number, string | undefined> = { 1: 'djw', 2: 'lzma', 16: 'fgk' };
 /** The two modes that need no cache leave this many of the 256. */
 const MAX_CACHE_MODES = 254;
 /** A 1,536-byte table never needs more windows than it has bytes. */
 const MAX_TABLE_WINDOWS = TABLE_BYTES;
 
-export interface Header {
-  readonly isExtended: boolean;
+export interface Header extends WindowFormat {
   readonly table: CodeTable;
 }
 
@@ -78,7 +77,7 @@ function readTable(reader: BinaryReader): CodeTable {
   const entries = new Uint8Array(TABLE_BYTES);
   for (let filled = 0, windows = 0; filled < TABLE_BYTES; windows++) {
     const at = reader.position;
-    const window = readWindow(reader, isExtended, TABLE_BYTES);
+    const window = readWindow(reader, { isExtended, hasCompressor: false }, TABLE_BYTES);
     if (filled + window.targetLength > TABLE_BYTES || windows === MAX_TABLE_WINDOWS)
       throw corrupt('has the wrong size');
     const origin = window.origin === 'source' ? DEFAULT_TABLE.entries : entries.subarray(0, filled);
@@ -95,29 +94,12 @@ function readTable(reader: BinaryReader): CodeTable {
   return { entries, nearSize, sameSize };
 }
 
-/** xdelta3 notes there, as name/compressor for each file, that it decompressed its input first. */
-function checkApplicationHeader(bytes: Uint8Array): void {
-  if (
-    bytes.length > 4096 ||
-    !/^[^/]*\/(?:[GBZY](?:\/[^/]*\/[GBZY]?)?|\/[^/]*\/[GBZY])$/.test(
-      Buffer.from(bytes).toString('latin1'),
-    )
-  )
-    return;
-  throw new LatchworkError(
-    'ERR_UNSUPPORTED',
-    'The delta is between the decompressed forms of compressed files. Make it with: xdelta3 -D',
-  );
-}
-
 /** Reads the header of a delta. `reader` must be big-endian. */
 export function readHeader(reader: BinaryReader): Header {
   const { isExtended, indicator } = readStart(reader);
-  if (indicator & VCD_DECOMPRESS) {
-    const id = reader.readUint8();
-    throw secondaryCompression(COMPRESSORS[id] ?? `compressor ${id}`);
-  }
+  const hasCompressor = (indicator & VCD_DECOMPRESS) !== 0;
+  if (hasCompressor) checkCompressor(reader.readUint8());
   const table = indicator & VCD_CODETABLE ? readTable(reader) : DEFAULT_TABLE;
   if (indicator & VCD_APPHEADER) checkApplicationHeader(reader.readView(reader.readVlq32()));
-  return { isExtended, table };
+  return { isExtended, hasCompressor, table };
 }
