@@ -47,17 +47,20 @@ async function run(script) {
 
 describe.runIf(isNative)('the sample', { tags: ['posix-shell', 'bash'] }, () => {
   test('of a single server gives back what was put', async () => {
-    expect(await run(sampleOf('kv.md', 0))).toBe('hello');
+    expect(await run(sampleOf('kv.md', 0))).toBe('50');
   });
 
   test('of three servers has a leader', async () => {
     expect(await run(sampleOf('kv.md', 1))).toContain('leader');
   });
 
-  test('of forcing a new cluster keeps the keys', async () => {
+  test('of forcing a new cluster keeps the keys, in place and from the backup', async () => {
     const before = 'latchwork serve --id a & latchwork kv put key kept; kill $!; wait $!';
-    const script = `${before}\n${sampleOf('clusters.md', 1).trim()} &\nlatchwork kv get key`;
-    expect(await run(script)).toMatch(/kept$/);
+    const [inPlace, restored] = [1, 2].map(
+      (place) => `${sampleOf('clusters.md', place).trim()} &\nlatchwork kv get key`,
+    );
+    const script = `${before}\n${inPlace}\nkill $!; wait $!\n${restored}`;
+    expect(await run(script)).toMatch(/kept.*kept$/s);
   });
 
   test('of operating is probed, backed up and restored', { tags: ['curl'] }, async () => {
