@@ -78,6 +78,8 @@ export interface WaitKernels {
   sleep(words: Int32Array, index: number, expected: number, timeoutMs: number): void;
   /** Wakes every sleeper of an event count that the caller has just advanced from `previous`. */
   wakeAll(words: Int32Array, index: number, previous: number): void;
+  /** Loads the words from `start` atomically. Returns the index of the first that is not 0, or `end`. */
+  findNonZero(words: Int32Array, start: number, end: number): number;
 }
 
 /** The work that has a C++ and a TypeScript version. Callers have checked the arguments. */

@@ -36,6 +36,15 @@ Napi::Value wakeAll(const Call& call) {
   return {};
 }
 
+// (words, start, end) => the index of the first word in the range that is not 0, or `end`
+Napi::Value findNonZero(const Call& call) {
+  const auto words = call.array<Word>(0, napi_int32_array);
+  const size_t end = call.below(2, words.size() + 1);
+  size_t index = call.below(1, end + 1);
+  while (index < end && words[index].load() == 0) ++index;
+  return call.result(index);
+}
+
 // (cells, index, operand) => previous value
 template <auto Operation>
 Napi::Value updateFloat64(const Call& call) {
@@ -72,6 +81,7 @@ void exportSync(Exports& exports) {
   exports.add<sleep>("sleep");
   exports.add<wakeOne>("wakeOne");
   exports.add<wakeAll>("wakeAll");
+  exports.add<findNonZero>("findNonZero");
   exports.add<updateFloat64<addFloat64>>("addFloat64");
   exports.add<updateFloat64<minFloat64>>("minFloat64");
   exports.add<updateFloat64<maxFloat64>>("maxFloat64");

@@ -11,7 +11,15 @@ import {
 import { fnv1a32, fnv1a32Batch, fnv1a32Keys, fnv1a64, fnv1a64Batch } from './hash.js';
 import { clear, copy, swap } from './memory.js';
 import { claimBlock, releaseBlock } from './pool.js';
-import { lockMutex, lockSpinLock, sleep, spinWhile, wakeAll, wakeOne } from './wait.js';
+import {
+  findNonZero,
+  lockMutex,
+  lockSpinLock,
+  sleep,
+  spinWhile,
+  wakeAll,
+  wakeOne,
+} from './wait.js';
 
 export const fallback: Kernels = {
   fnv1a32,
@@ -38,6 +46,7 @@ export const fallback: Kernels = {
 };
 
 export const fallbackWaits: WaitKernels = {
+  findNonZero,
   lockMutex,
   lockSpinLock,
   sleep,

@@ -85,3 +85,9 @@ export function wakeOne(words: Int32Array, index: number): void {
 export function wakeAll(words: Int32Array, index: number): void {
   Atomics.notify(words, index);
 }
+
+export function findNonZero(words: Int32Array, start: number, end: number): number {
+  let index = start;
+  while (index < end && Atomics.load(words, index) === 0) index++;
+  return index;
+}
