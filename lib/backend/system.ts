@@ -45,4 +45,31 @@ export interface SystemCalls extends Partial<JobCalls> {
   /** Has the listener called once the word, which is in a mapped file, is not `expected`. */
   watch(words: Int32Array, index: number, expected: number, watcher: number): number;
   cancelWatch(token: number, watcher: number): void;
+
+  /** Has an event count in a mapped file notified if this thread ends with `file` open. */
+  notifyOnExit(words: Int32Array, index: number, file: number): void;
+  /** Has the exit of a process count as a death. Renew the request at least once a second. */
+  watchProcess(pid: number): void;
+  /**
+   * As `WaitKernels.sleep`, but it also ends when the count of deaths is not `deaths`. Returns that
+   * count, which rises whenever an enrolled thread or a watched process ends.
+   */
+  sleepUnlessDeath(
+    words: Int32Array,
+    index: number,
+    expected: number,
+    timeoutMs: number,
+    deaths: number,
+  ): number;
+  /** The same for `WaitKernels.lockMutex`. Returns -1 if it has taken the lock. */
+  lockMutexUnlessDeath(
+    words: Int32Array,
+    index: number,
+    owner: number,
+    timeoutMs: number,
+    deaths: number,
+  ): number;
+  /** Has the listener called soon, and again after each death. Returns the subscription. */
+  subscribeToDeaths(listener: () => void): number;
+  unsubscribeFromDeaths(subscription: number): void;
 }

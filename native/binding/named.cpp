@@ -49,7 +49,10 @@ Napi::Value openFile(const Call& call) {
 
 // (file)
 Napi::Value closeFile(const Call& call) {
-  Environment::of(call.env()).files.erase(call.below(0, kMaxSafeInteger));
+  Environment& environment = Environment::of(call.env());
+  const size_t file = call.below(0, kMaxSafeInteger);
+  environment.files.erase(file);
+  environment.exitCounts.erase(file);
   return {};
 }
 

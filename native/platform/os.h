@@ -43,6 +43,11 @@ size_t sleepOnAnyLimit();
 // Sleeps while every event count is as expected, until one is woken or for `timeout`.
 void sleepOnAny(std::span<const Expectation> words, Duration timeout);
 
+// Calls `onExit` once, on any thread, when process `pid` has exited or if it does not exist. The
+// request lapses one to two seconds after it was last made. It does nothing except on Linux 5.3 and
+// later, or while 64 other processes are being watched.
+void watchExit(int pid, void (*onExit)());
+
 // Whether an ARM64 processor has the CRC instructions.
 bool hasArmCrc();
 

@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "platform/os.h"
+#include "sync/deaths.h"
 #include "sync/spin.h"
 
 namespace latchwork {
@@ -49,9 +50,8 @@ bool spinFor(Word& word, uint32_t bits, Clock::time_point now, Clock::time_point
   return false;
 }
 
-}  // namespace
-
-bool lockMutex(Word& word, uint32_t owner, Duration timeout) {
+template <typename Predicate>
+bool lockUnless(Word& word, uint32_t owner, Duration timeout, Predicate isInterrupted) {
   auto now = Clock::now();
   const auto deadline = now + timeout;
   // A release clears kMutexSleepers and wakes one thread. That thread cannot know whether others
@@ -69,10 +69,29 @@ bool lockMutex(Word& word, uint32_t owner, Duration timeout) {
     } while ((state & ~kWaiterFlags) == 0 ||
              !word.compare_exchange_strong(state, state | kMutexSleepers));
     now = Clock::now();
-    if (now >= deadline) return false;
+    if (now >= deadline || isInterrupted()) return false;
     os::sleepOnLock(word, state | kMutexSleepers, deadline - now);
     now = Clock::now();
   }
+}
+
+// Clearing the flag stops a thread that is about to sleep, and each thread that wakes sets it
+// again. On Windows only wakeOne reaches the sleepers of a mapped lock word.
+void wakeSleepers(Word& word) {
+  if ((word.fetch_and(~kMutexSleepers) & kMutexSleepers) == 0) return;
+  os::wakeOne(word);
+  os::wakeAll(word, 0);
+}
+
+}  // namespace
+
+bool lockMutex(Word& word, uint32_t owner, Duration timeout) {
+  return lockUnless(word, owner, timeout, [] { return false; });
+}
+
+bool lockMutexUnlessDeath(Word& word, uint32_t owner, Duration timeout, uint32_t deaths) {
+  const DeathListener listener([&word] { wakeSleepers(word); });
+  return lockUnless(word, owner, timeout, [deaths] { return countDeaths() != deaths; });
 }
 
 bool lockSpinLock(Word& word, uint32_t owner, Duration timeout) {

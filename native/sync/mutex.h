@@ -13,7 +13,10 @@ inline constexpr uint32_t kMutexReserved = 4;
 // Spins, then sleeps, until it has put `owner` in the word (true) or `timeout` has passed.
 bool lockMutex(Word& word, uint32_t owner, Duration timeout);
 
-// The same, but it only yields the core and never sleeps.
+// The same, but it also gives up once countDeaths() is not `deaths`.
+bool lockMutexUnlessDeath(Word& word, uint32_t owner, Duration timeout, uint32_t deaths);
+
+// As lockMutex, but it only yields the core and never sleeps.
 bool lockSpinLock(Word& word, uint32_t owner, Duration timeout);
 
 }  // namespace latchwork

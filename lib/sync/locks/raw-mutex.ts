@@ -3,6 +3,7 @@
 
 import * as lockWord from '../../backend/lock-word.js';
 import { realNow } from '../../core/real-time.js';
+import { attemptBeforeSleep, lockMutexUnlessDeath } from '../shared/death-notices.js';
 import type { Region } from '../shared/region.js';
 import { Contender, FAIRNESS_WORDS, STARVATION_MS } from '../waiting/contender.js';
 import { EventCount, SLICE_MS } from '../waiting/event-count.js';
@@ -31,6 +32,7 @@ export class RawMutex {
 
   constructor(region: Region) {
     this.eventCount = new EventCount(region, EVENT_COUNT);
+    this.eventCount.notifyOnExit();
     this.#region = region;
     this.#words = region.words;
     this.#self = region.scope.self << OWNER_SHIFT;
@@ -90,17 +92,20 @@ export class RawMutex {
     const contender = this.#blockingContender;
     const start = realNow() - firstSliceMs;
     contender.drawTicket(firstSliceMs);
+    const operation = { attempt: (): boolean => this.attempt(contender) };
     try {
       for (;;) {
         const key = contender.isOldestWaiter && !spins ? this.eventCount.prepareSleep() : undefined;
-        if (this.attempt(contender)) return true;
+        if (attemptBeforeSleep(operation)) return true;
         const waitedMs = realNow() - start;
         if (waitedMs >= timeoutMs) return false;
         const sliceMs = Math.min(timeoutMs - waitedMs, waitedMs, SLICE_MS);
         // The kernels never take a reserved lock, so the oldest waiter, for whom it is reserved,
         // sleeps on the event count instead.
-        if (spins || !contender.isOldestWaiter) {
-          if (this.#wait(contender.isOldestWaiter ? 0 : sliceMs, spins)) return true;
+        if (spins) {
+          if (this.#wait(contender.isOldestWaiter ? 0 : sliceMs, true)) return true;
+        } else if (!contender.isOldestWaiter) {
+          if (this.#waitUnlessDeath(sliceMs)) return true;
         } else if (key !== undefined) {
           this.eventCount.sleep(key, sliceMs);
         }
@@ -167,6 +172,12 @@ export class RawMutex {
 
   #replace(expected: number, next: number): boolean {
     return Atomics.compareExchange(this.#words, LOCK, expected, next) === expected;
+  }
+
+  #waitUnlessDeath(timeoutMs: number): boolean {
+    return this.#region.sleepsNatively
+      ? lockMutexUnlessDeath(this.#words, LOCK, this.#self, timeoutMs)
+      : this.#wait(timeoutMs, false);
   }
 
   #wait(timeoutMs: number, spins: boolean): boolean {

@@ -82,6 +82,7 @@ export class RawReaderWriterLock {
 
   constructor(region: Region) {
     this.eventCount = new EventCount(region, EVENT_COUNT);
+    this.eventCount.notifyOnExit();
     this.#region = region;
     this.#words = region.words;
     this.#readers = new ThreadSlots(region, READERS, MAX_READING_THREADS);

@@ -43,6 +43,7 @@ export class RobustPermits extends Permits {
 
   constructor(region: Region) {
     super(region);
+    this.eventCount.notifyOnExit();
     const { buffer, byteOffset } = region.bytes;
     this.#region = region;
     this.#slots = new Int32Array(buffer, byteOffset);

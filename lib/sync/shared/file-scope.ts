@@ -5,6 +5,7 @@ import type { WaitKernels } from '../../backend/kernels.js';
 import type { SystemCalls } from '../../backend/system.js';
 import { LatchworkError } from '../../core/errors.js';
 import { Ticker } from '../../core/ticker.js';
+import { noteLiveOwner } from './death-notices.js';
 import { LAST_OWNER } from './header.js';
 import { OWNER_LIMIT, type Scope } from './scope.js';
 import { threadFacts } from './thread-facts.js';
@@ -83,7 +84,9 @@ export class FileScope implements Scope {
   }
 
   isDead(owner: number): boolean {
-    return owner !== this.self && this.#tagOf(owner) === 0;
+    const tag = owner === this.self ? undefined : this.#tagOf(owner);
+    if (tag) noteLiveOwner(tag % PID_LIMIT);
+    return tag === 0;
   }
 
   isThisThread(owner: number): boolean {
@@ -112,6 +115,10 @@ export class FileScope implements Scope {
 
   wakeWatchers(words: Int32Array, index: number, previous: number): void {
     this.#waits.wakeAll(words, index, previous);
+  }
+
+  notifyOnExit(words: Int32Array, index: number): void {
+    if (this.#file !== undefined) this.#system.notifyOnExit(words, index, this.#file);
   }
 
   retain(): void {

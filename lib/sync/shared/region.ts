@@ -77,6 +77,11 @@ export class Region {
     return this.header[PARAMETER];
   }
 
+  /** Whether waiters sleep in the addon, where the notice of a death can wake them. */
+  get sleepsNatively(): boolean {
+    return this.waits === nativeWaits;
+  }
+
   /** The bytes that follow the fixed words in a sized layout. */
   get bytes(): Uint8Array {
     return new Uint8Array(this.words.buffer, HEADER_BYTES + this.words.byteLength);

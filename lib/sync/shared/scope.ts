@@ -25,6 +25,11 @@ export interface Scope {
    * it.
    */
   wakeWatchers(words: Int32Array, index: number, previous: number): void;
+  /**
+   * Has a lock's event count notified if this thread ends. That tells other processes of a worker's
+   * death, which the kernel does not report.
+   */
+  notifyOnExit(words: Int32Array, index: number): void;
   /** Counts the objects through which this thread uses the memory. */
   retain(): void;
   /**

@@ -1,6 +1,7 @@
 // The scope of an unnamed object, which only the threads of one process share.
 
 import { enrolThread, hasThreadEnded } from '../../backend/ended-threads.js';
+import { noteLiveOwner } from './death-notices.js';
 import { OWNER_LIMIT, type Scope } from './scope.js';
 import { currentThreadId } from './thread-id.js';
 
@@ -9,7 +10,12 @@ let scope: Scope | undefined;
 const scopeOf = (self: number): Scope => ({
   self,
 
-  isDead: (owner) => owner > 0 && owner < OWNER_LIMIT && hasThreadEnded(owner),
+  isDead(owner) {
+    if (owner === self || owner <= 0 || owner >= OWNER_LIMIT) return false;
+    if (hasThreadEnded(owner)) return true;
+    noteLiveOwner();
+    return false;
+  },
 
   isThisThread: (owner) => owner === self,
 
@@ -27,6 +33,7 @@ const scopeOf = (self: number): Scope => ({
     Atomics.notify(words, index);
   },
 
+  notifyOnExit() {},
   retain() {},
   release() {},
 });

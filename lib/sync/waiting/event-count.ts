@@ -1,5 +1,6 @@
 // The event count on which every wait in shared memory sleeps.
 
+import { metLiveOwner, sleepUnlessDeath } from '../shared/death-notices.js';
 import type { Region } from '../shared/region.js';
 
 // The word counts notifications, above two flags that say which kinds of waiter want the next one.
@@ -9,7 +10,7 @@ const WAITER_FLAGS = SLEEPING | WATCHING;
 
 /**
  * The longest that any waiter goes without testing its condition. Polling finds what nobody
- * notifies, such as a dead holder, and lets a blocked worker be terminated.
+ * notifies, such as a death of which no notice came, and lets a blocked worker be terminated.
  */
 export const SLICE_MS = 20;
 
@@ -49,9 +50,21 @@ export class EventCount {
     return Atomics.or(this.#words, this.#index, WATCHING) | WATCHING;
   }
 
-  /** Blocks until the next notification, for one slice at most. */
+  /**
+   * Blocks until the next notification, for one slice at most. Call it after `attemptBeforeSleep`:
+   * if that met a live owner, the notice of a death also ends the sleep.
+   */
   sleep(key: number, timeoutMs: number): void {
-    this.region.waits.sleep(this.#words, this.#index, key, Math.min(timeoutMs, SLICE_MS));
+    const { region } = this;
+    const sliceMs = Math.min(timeoutMs, SLICE_MS);
+    if (metLiveOwner() && region.sleepsNatively)
+      sleepUnlessDeath(this.#words, this.#index, key, sliceMs);
+    else region.waits.sleep(this.#words, this.#index, key, sliceMs);
+  }
+
+  /** Has the waiters notified if this thread ends. Only one event count of an object can ask. */
+  notifyOnExit(): void {
+    this.region.scope.notifyOnExit(this.#words, this.#index);
   }
 
   /** Calls `onNotify` at the next notification. Returns what `Scope.watch` returns. */

@@ -3,10 +3,11 @@
 
 import { type Waiter, WaitQueue } from '../../async/queues/wait-queue.js';
 import { realNow } from '../../core/real-time.js';
+import { attemptBeforeSleep, metLiveOwner } from '../shared/death-notices.js';
 import type { Region } from '../shared/region.js';
 import { type EventCount, SLICE_MS } from './event-count.js';
 import { expire, type WaitOperation } from './wait-operation.js';
-import { type Pollable, startPolling, stopPolling } from './wait-poller.js';
+import { type Pollable, pollOnDeaths, startPolling, stopPolling } from './wait-poller.js';
 
 /**
  * How many loads to spin for in JavaScript first. A thread on another core often answers sooner
@@ -94,7 +95,7 @@ export class Waiters<Result> implements Pollable {
         continue;
       }
       const key = eventCount.prepareSleep();
-      result = operation.attempt();
+      result = attemptBeforeSleep(operation);
       if (result !== undefined) return result;
       eventCount.sleep(key, remainingMs);
     }
@@ -123,14 +124,29 @@ export class Waiters<Result> implements Pollable {
    * Completes the queued operations that can succeed now, and watches the event count for the rest.
    */
   poll(): void {
-    let key: number | undefined;
+    this.#serve(undefined);
+  }
+
+  /** Prepares the watch first, so that a wait that goes on costs one attempt instead of two. */
+  pollIdle(): void {
+    this.#serve(this.#eventCount.prepareWatch());
+  }
+
+  onLocalNotify(): void {
+    if (!this.isEmpty) void Promise.resolve().then(() => this.poll());
+  }
+
+  /** `key` is that of a watch that has been prepared already. */
+  #serve(key: number | undefined): void {
     for (let waiter = this.#queue.first(); waiter !== undefined; waiter = this.#queue.first()) {
       try {
-        const result = waiter.request.attempt();
+        const { request } = waiter;
+        const result = key === undefined ? request.attempt() : attemptBeforeSleep(request);
         if (result !== undefined) {
           this.#queue.resolve(waiter, result);
         } else if (key !== undefined && this.#watch(key)) {
           startPolling(this);
+          if (metLiveOwner()) pollOnDeaths();
           return;
         } else {
           key = this.#eventCount.prepareWatch();
@@ -142,10 +158,6 @@ export class Waiters<Result> implements Pollable {
     stopPolling(this);
     this.#cancelWatch?.();
     this.#cancelWatch = undefined;
-  }
-
-  onLocalNotify(): void {
-    if (!this.isEmpty) void Promise.resolve().then(() => this.poll());
   }
 
   /**
