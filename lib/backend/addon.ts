@@ -6,7 +6,7 @@ import type { Kernels, WaitKernels } from './kernels.js';
 import type { SystemCalls } from './system.js';
 
 /** Equals kAbiVersion in native/binding/addon.cpp. */
-const ABI_VERSION = 3;
+const ABI_VERSION = 4;
 
 export interface Addon {
   latchworkAbi: number;

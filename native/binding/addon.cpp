@@ -7,7 +7,7 @@ namespace latchwork::binding {
 namespace {
 
 // Raise this with ABI_VERSION in lib/backend/addon.ts when an exported function changes.
-constexpr int kAbiVersion = 3;
+constexpr int kAbiVersion = 4;
 
 // Runs once in each thread that loads the addon. `levels` maps the name of each SIMD level that
 // the CPU has, slowest first, to its functions, so threads choose without sharing any state.
