@@ -18,13 +18,11 @@ import { SETTINGS } from './support/sample-settings.js';
 import { startKvCluster } from './support/servers.js';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
-const pages = [
-  'README.md',
-  'CONTRIBUTING.md',
-  ...readdirSync(join(root, 'docs'))
+const pagesIn = (folder) =>
+  readdirSync(join(root, folder))
     .filter((file) => file.endsWith('.md'))
-    .map((file) => `docs/${file}`),
-];
+    .map((file) => `${folder}/${file}`);
+const pages = ['README.md', 'CONTRIBUTING.md', ...pagesIn('docs')];
 
 const samplesOf = (page) =>
   [...read(page).matchAll(/```(?:js|ts)\n(.*?)```/gs)].map(([, sample]) =>
@@ -38,6 +36,17 @@ const anchorsOf = (page) =>
       .replace(/[^\w -]/g, '')
       .replaceAll(' ', '-'),
   );
+
+function brokenLinksOf(page) {
+  const links = [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)];
+  const isBroken = ([, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    return (
+      !existsSync(join(root, target)) || (anchor !== '' && !anchorsOf(target).includes(anchor))
+    );
+  };
+  return links.filter(isBroken).map(([link]) => link);
+}
 
 /** Copies the package into a new folder. The folder is inside the project, where pg and @types are found. */
 function install() {
@@ -68,14 +77,7 @@ describe.runIf(isNative)('the docs', () => {
   afterAll(() => servers[0].stop());
 
   test.each(pages)('%s has links that lead somewhere, and samples that run', (page) => {
-    const links = [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)];
-    const isBroken = ([, path, anchor]) => {
-      const target = path ? join(dirname(page), path) : page;
-      return (
-        !existsSync(join(root, target)) || (anchor !== '' && !anchorsOf(target).includes(anchor))
-      );
-    };
-    expect(links.filter(isBroken).map(([link]) => link)).toEqual([]);
+    expect(brokenLinksOf(page)).toEqual([]);
 
     for (const sample of samplesOf(page)) {
       const cwd = newApp();
@@ -91,6 +93,11 @@ describe.runIf(isNative)('the docs', () => {
       const { status, stderr } = node(['sample.mjs'], { cwd });
       expect({ sample, status, stderr }).toEqual({ sample, status: 0, stderr: '' });
     }
+  });
+
+  // The guides' samples are files of whole projects, which test/guides runs.
+  test.each(pagesIn('docs/guides'))('%s has links that lead somewhere', (page) => {
+    expect(brokenLinksOf(page)).toEqual([]);
   });
 
   test('have samples that compile against the types', () => {
