@@ -6,7 +6,12 @@ import type { Clock } from '../core/clock.js';
 import { LatchworkError } from '../core/errors.js';
 import type { WaitOptions } from '../core/wait-options.js';
 import { publish } from './diagnostics.js';
-import { releaseLease, renewLease } from './holder-writes.js';
+import {
+  type ReleaseOutcome,
+  releaseLease,
+  renewLease,
+  type WriteOptions,
+} from './holder-writes.js';
 import type { Lease } from './lease.js';
 import type { RecordClient } from './record-client.js';
 
@@ -87,6 +92,20 @@ export class LeaseGuard {
   /** @internal Ends the guard, because its lease is known to have been granted to another. */
   supersede(): void {
     this.#lose('was taken away');
+  }
+
+  /** @internal The lease as it was last renewed. */
+  get lease(): Lease {
+    return this.#lease;
+  }
+
+  /** @internal Releases as `LeaseProvider#release` does. Bad options leave the guard renewing. */
+  async releaseWith(options: WriteOptions<unknown> | undefined): Promise<ReleaseOutcome> {
+    this.#checkExpiry();
+    if (this.signal.aborted) return 'gone';
+    const outcome = await releaseLease(this.#client, this.#lease, options, () => this.#end());
+    if (outcome === 'revoked') this.#reportLoss('was taken away');
+    return outcome;
   }
 
   async #release(): Promise<void> {

@@ -7,21 +7,21 @@ import { publish } from './diagnostics.js';
 import { Lease } from './lease.js';
 import { applyUpdate, type MetadataUpdate } from './metadata.js';
 import { leaveAndPassTurn } from './queue/turns.js';
-import type { CarriedState, Holder } from './record.js';
+import { appendEntry, type CarriedState, entriesOf, type Holder } from './record.js';
 import { findHolder, type ObservedRecord, otherHolders } from './record-cache.js';
 import type { RecordClient } from './record-client.js';
+import { hasReceipt, ReleaseUpdate } from './release-update.js';
 
 /**
  * How a release ended. 'revoked' means that the lease had been released by force. 'gone' means that
  * the holder was no longer in the record, perhaps because this very release succeeded and its reply
- * was lost.
+ * was lost. 'expired' means that the holder was removed, but too late to store its new metadata.
  */
-export type ReleaseOutcome = 'released' | 'revoked' | 'gone';
+export type ReleaseOutcome = 'released' | 'revoked' | 'gone' | 'expired';
 
-const MAX_REVOKED = 16;
-
-function revokedIn({ revoked }: CarriedState<unknown>): string[] {
-  return revoked === undefined ? [] : String(revoked).split(' ');
+/** The options of a holder's write. */
+export interface WriteOptions<Metadata> extends WaitOptions {
+  metadata?: MetadataUpdate<Metadata> | undefined;
 }
 
 function tokenOf({ since }: Holder): bigint {
@@ -47,40 +47,67 @@ function latestWith<Metadata>(
 
 /**
  * Removes the holder `id` from the record, and passes the turn on. The compare-and-set ensures that
- * a newer holder is never removed.
+ * a newer holder is never removed. `carry` returns what the record keeps for the next holder.
  */
 export function releaseHolder<Metadata>(
   client: RecordClient<Metadata>,
   id: string,
   signal: AbortSignal | undefined,
-  isForced = false,
+  carry?: (stored: CarriedState<Metadata>) => CarriedState<Metadata>,
 ): Promise<ReleaseOutcome> {
   return inTurn(client, signal, async () => {
     for (let guess = latestWith(client, id); ; guess = undefined) {
       const observed =
         guess ?? (await (client.queue.isAtomic ? client.visit(signal) : client.read(signal)));
-      const revoked = revokedIn(observed.carried);
-      if (!findHolder(observed, id)) return revoked.includes(id) ? 'revoked' : 'gone';
-      const carried = isForced
-        ? { ...observed.carried, revoked: [...revoked, id].slice(-MAX_REVOKED).join(' ') }
-        : observed.carried;
+      if (!findHolder(observed, id))
+        return entriesOf(observed.carried.revoked).includes(id) ? 'revoked' : 'gone';
+      const carried = carry?.(observed.carried) ?? observed.carried;
       if (await leaveAndPassTurn(client, observed, id, carried, signal)) return 'released';
     }
   });
 }
 
-/** Ends `lease` for its holder at once, and then in the store. */
+/** Removes another process's holder, and notes in the record that this was done by force. */
+export function revokeHolder<Metadata>(
+  client: RecordClient<Metadata>,
+  id: string,
+  signal: AbortSignal,
+): Promise<ReleaseOutcome> {
+  return releaseHolder(client, id, signal, (stored) => ({
+    ...stored,
+    revoked: appendEntry(stored.revoked, id),
+  }));
+}
+
+/**
+ * Ends `lease` for its holder at once, and then in the store. Bad options end nothing. `onEnd` is
+ * called as the lease ends for its holder.
+ */
 export function releaseLease<Metadata>(
   client: RecordClient<Metadata>,
-  { grant, holder }: Lease<Metadata>,
-  options: WaitOptions | undefined,
+  lease: Lease<Metadata>,
+  options: WriteOptions<Metadata> | undefined,
+  onEnd?: () => void,
 ): Promise<ReleaseOutcome> {
+  const { grant, holder } = lease;
   const release = async (signal: AbortSignal): Promise<ReleaseOutcome> => {
+    const metadata = options?.metadata;
+    const update = metadata === undefined ? undefined : new ReleaseUpdate(lease, metadata);
+    onEnd?.();
     if (!grant.isReleased) publish('release', client, { fencingToken: tokenOf(holder) });
     grant.isReleased = true;
     // The process may exit after the release, and a ticket that it left behind would delay others.
     if (grant.ticketRemoval) await grant.ticketRemoval;
-    return releaseHolder(client, holder.id, signal);
+    const outcome = await releaseHolder(
+      client,
+      holder.id,
+      signal,
+      update && ((stored) => update.prepareWrite(stored)),
+    );
+    const wasInDoubt = grant.isReleaseInDoubt;
+    grant.isReleaseInDoubt = false;
+    if (outcome === 'released') return update?.isTooLate ? 'expired' : outcome;
+    return wasInDoubt && hasReceipt(lease, client.latest?.carried) ? 'released' : outcome;
   };
   return client.withinLimits(options, release, true);
 }
@@ -123,7 +150,7 @@ function renewHolder<Metadata>(
 export async function renewLease<Metadata>(
   client: RecordClient<Metadata>,
   lease: Lease<Metadata>,
-  options: (WaitOptions & { metadata?: MetadataUpdate<Metadata> | undefined }) | undefined,
+  options: WriteOptions<Metadata> | undefined,
   evenIfExpired = false,
 ): Promise<Lease<Metadata> | undefined> {
   const start = client.now();

@@ -14,6 +14,7 @@ export {
   type AcquireOptions,
   LeaseProvider,
   type LeaseState,
+  type ReleaseOptions,
   type RenewOptions,
 } from './provider.js';
 export { runOnce } from './run-once.js';

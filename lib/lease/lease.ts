@@ -8,6 +8,10 @@ import type { RecordClient } from './record-client.js';
 export interface Grant {
   readonly client: RecordClient<unknown>;
   isReleased: boolean;
+  /** When the latest renewal expires, on the holder's clock. A release does not change it. */
+  expiresAt?: number | undefined;
+  /** Whether a release with new metadata has been sent, and no caller has been told its outcome. */
+  isReleaseInDoubt?: boolean | undefined;
   /** Resolves once the holder's ticket has left the queue, if that took a request of its own. */
   ticketRemoval?: Promise<void> | undefined;
 }
@@ -45,6 +49,7 @@ export class Lease<Metadata = unknown> {
     this.#grant = grant;
     this.validityMs = holder.ttl * (1 - grant.client.settings.maxDrift);
     this.#deadline = sentAt + this.validityMs;
+    grant.expiresAt = Math.max(grant.expiresAt ?? -Infinity, this.#deadline);
   }
 
   /** @internal */

@@ -6,7 +6,7 @@ import { acquireLease, tryAcquireLease } from './acquire.js';
 import type { AcquireRequest } from './acquire-attempt.js';
 import { EXCLUSIVE } from './admission.js';
 import { LeaseGuard } from './guard.js';
-import { releaseHolder, releaseLease, renewLease } from './holder-writes.js';
+import { releaseLease, renewLease, revokeHolder } from './holder-writes.js';
 import { Lease } from './lease.js';
 import { copyMetadata, type MetadataUpdate } from './metadata.js';
 import { checkLeaseOptions, type LeaseOptions } from './options.js';
@@ -26,6 +26,15 @@ export interface AcquireOptions<Metadata> extends WaitOptions {
 export interface RenewOptions<Metadata> extends AcquireOptions<Metadata> {
   /** If the lease has expired or been lost, acquires it again unless somebody has it. Default false. */
   reacquire?: boolean | undefined;
+}
+
+/** Options for `LeaseProvider#release`. */
+export interface ReleaseOptions<Metadata> extends WaitOptions {
+  /**
+   * Stored as JSON, of up to 64 KiB, in the same write that releases the lease. By default the
+   * stored metadata stays.
+   */
+  metadata?: MetadataUpdate<Metadata> | undefined;
 }
 
 /** The state of a lease as it was read from the store. */
@@ -163,12 +172,26 @@ export class LeaseProvider<Metadata = unknown> {
   }
 
   /**
-   * Releases `lease`. Resolves with false if it was no longer held. A newer holder is never
-   * disturbed.
+   * Releases `lease`, which may also be the guard that `hold` returned. Resolves with false if it
+   * was no longer held. A newer holder is never disturbed.
+   *
+   * New metadata is stored only if the lease has neither expired nor been lost. Bad metadata
+   * rejects and leaves the lease held. After `ERR_UNAVAILABLE`, repeat the call: the metadata
+   * changes at most once.
+   *
+   * @example
+   * await provider.release(lease, { metadata: { lastExportedId } });
    */
-  async release(lease: Lease<Metadata>, options?: WaitOptions): Promise<boolean> {
-    this.#checkOwn(lease);
-    return (await releaseLease(this.#client, lease, options)) === 'released';
+  async release(
+    lease: Lease<Metadata> | LeaseGuard,
+    options?: ReleaseOptions<Metadata>,
+  ): Promise<boolean> {
+    const isGuard = lease instanceof LeaseGuard;
+    this.#checkOwn(isGuard ? lease.lease : lease);
+    const outcome = isGuard
+      ? lease.releaseWith(options)
+      : releaseLease(this.#client, lease, options);
+    return (await outcome) === 'released';
   }
 
   /**
@@ -180,9 +203,7 @@ export class LeaseProvider<Metadata = unknown> {
     const client = this.#client;
     return client.withinLimits(options, async (signal) => {
       const [holder] = (await client.read(signal)).holders;
-      return (
-        holder !== undefined && (await releaseHolder(client, holder.id, signal, true)) !== 'gone'
-      );
+      return holder !== undefined && (await revokeHolder(client, holder.id, signal)) !== 'gone';
     });
   }
 
@@ -197,8 +218,8 @@ export class LeaseProvider<Metadata = unknown> {
 
   #checkOwn(lease: unknown): void {
     if (!(lease instanceof Lease)) throw wrongType('lease', 'a Lease', lease);
-    const { store, name } = lease.grant.client;
-    if (store !== this.#client.store || name !== this.name)
+    const { store, name, kind } = lease.grant.client;
+    if (store !== this.#client.store || name !== this.name || kind !== 'lock')
       throw new RangeError(
         `lease must be from this store object, and for ${JSON.stringify(this.name)}`,
       );

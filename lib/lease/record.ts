@@ -34,6 +34,11 @@ export interface CarriedState<Metadata> {
   readonly metadata?: Metadata | undefined;
   /** The ids of the latest holders that were released by force, separated by spaces. */
   readonly revoked?: string | undefined;
+  /**
+   * The fencing tokens of the latest holders that changed the metadata as they released, separated
+   * by spaces. Version 0.1.0 ignores this field, and may drop it.
+   */
+  readonly receipts?: string | undefined;
 }
 
 export interface LeaseRecord<Metadata> {
@@ -52,6 +57,17 @@ const LOCK_FORMAT = 1;
 const SHARED_FORMAT = 2;
 /** A record of format 2 can list many owners, so each is cut short. */
 const MAX_LISTED_OWNER = 64;
+const MAX_ENTRIES = 16;
+
+/** Splits one of the lists in a `CarriedState`. */
+export function entriesOf(list: string | undefined): string[] {
+  return list === undefined ? [] : String(list).split(' ');
+}
+
+/** Adds to one of the lists in a `CarriedState`, which keeps only its latest entries. */
+export function appendEntry(list: string | undefined, entry: string): string {
+  return [...entriesOf(list), entry].slice(-MAX_ENTRIES).join(' ');
+}
 
 export function encodeRecord(kind: LeaseKind, { holders, carried }: LeaseRecord<unknown>): string {
   if (kind === 'lock') {
@@ -62,7 +78,9 @@ export function encodeRecord(kind: LeaseKind, { holders, carried }: LeaseRecord<
       since,
       update,
     }));
-    return JSON.stringify({ format: LOCK_FORMAT, holder, ...carried });
+    // A vacant record is matched by its text, so the fields have a fixed order.
+    const { metadata, revoked, receipts } = carried;
+    return JSON.stringify({ format: LOCK_FORMAT, holder, metadata, revoked, receipts });
   }
   const listed = holders.map(({ id, owner, ttl, since, weight, limit, renewal, agedMs }) => ({
     id,
@@ -115,5 +133,6 @@ export function decodeRecord<Metadata>(
     throw refuse('ERR_INCOMPATIBLE', `belongs to a ${storedKind}, not to a ${kind}`);
   const holders = holdersIn(stored);
   if (holders === undefined) throw refuse('ERR_CORRUPT', 'is not a lease');
-  return { holders, carried: { metadata: stored.metadata, revoked: stored.revoked } };
+  const { metadata, revoked, receipts } = stored;
+  return { holders, carried: { metadata, revoked, receipts } };
 }

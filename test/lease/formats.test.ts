@@ -1,10 +1,11 @@
-// The fixture holds the values that version 0.2.0 wrote to a store with two methods.
+// The fixtures hold values that version 0.2.0 wrote. Those of format 2 come from a store with two methods.
 
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   DistributedReaderWriterLock,
   DistributedSemaphore,
+  LeaseProvider,
   MemoryLeaseStore,
   runOnce,
 } from 'latchwork/lease';
@@ -13,10 +14,10 @@ import { fakeClock } from '../support/fake-clock.js';
 import { root } from '../support/folders.js';
 import { remoteOf } from '../support/lease-rig.js';
 
-async function fixture() {
+async function fixture(folder = 'lease-format-2') {
   const clock = fakeClock();
   const shared = new MemoryLeaseStore({ clock });
-  const path = join(root, 'test/fixtures/lease-format-2/values.json');
+  const path = join(root, 'test/fixtures', folder, 'values.json');
   for (const [name, value] of Object.entries(JSON.parse(readFileSync(path, 'utf8'))))
     await shared.compareAndSet(name, 0n, value);
   return { clock, shared, options: { clock } };
@@ -44,4 +45,13 @@ test('an occurrence that has run is still known', async () => {
   const { shared, options } = await fixture();
   expect(await runOnce(shared, 'nightly', 5000, () => {}, options)).toEqual({ ran: false });
   expect((await runOnce(shared, 'nightly', 5001, () => {}, options)).ran).toBe(true);
+});
+
+test('the metadata and the receipts of earlier releases are kept', async () => {
+  const { shared, options } = await fixture('lease-format-1-receipts');
+  const provider = new LeaseProvider(shared, 'export', options);
+  const lease = await provider.acquire();
+  await provider.release(lease);
+  expect(lease.metadata).toEqual({ cursor: 20 });
+  expect(JSON.parse((await shared.get('export')).value).receipts).toBe('1 3');
 });
