@@ -9,6 +9,7 @@ import {
 } from '../core/arguments.js';
 import { checkAddresses, type Transport } from '../net/transport.js';
 import { transportIn } from '../net/transport-option.js';
+import { MAX_CONTACTS } from './core/contacts.js';
 import { SILENT_HEARTBEATS, type ViewSettings } from './core/hyparview.js';
 import { MAX_SHUFFLED, PROTOCOL } from './core/messages.js';
 import type { TreeSettings } from './core/plumtree.js';
@@ -83,6 +84,17 @@ export interface Settings
 const MAX_SEEN = 2 ** 20;
 const DAY_MS = 86_400_000;
 
+/** @internal Returns the contacts without duplicates. */
+export function checkContacts(
+  name: string,
+  contacts: readonly string[],
+  transport: Transport,
+): string[] {
+  const distinct = checkAddresses(name, contacts, transport);
+  checkInteger(`The number of ${name}`, distinct.length, 0, MAX_CONTACTS);
+  return distinct;
+}
+
 /** @internal */
 export function settingsOf(options: GossipOptions): Settings {
   const {
@@ -102,8 +114,7 @@ export function settingsOf(options: GossipOptions): Settings {
   if (advertise !== undefined) transport.checkAddress('options.advertise', advertise);
   if (!/^[\w.-]{1,64}$/.test(checkString('options.group', group)))
     throw outOfRange('options.group', "1 to 64 letters, digits, '.', '-' or '_'", group);
-  const contacts = checkAddresses('options.contacts', options.contacts ?? [], transport);
-  checkInteger('The number of options.contacts', contacts.length, 0, 16);
+  const contacts = checkContacts('options.contacts', options.contacts ?? [], transport);
   const [activeSize, passiveSize] = [
     integer('activeView', 5, 3, 64),
     integer('passiveView', 30, 1, 1024),

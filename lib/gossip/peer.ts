@@ -11,14 +11,15 @@ import { isBytes } from '../core/kinds.js';
 import { inMicrotask } from '../core/real-time.js';
 import type { WaitOptions } from '../core/wait-options.js';
 import { sleep, startTicking, systemEnvironment } from '../net/environment.js';
-import { type Listener, ownAddressOf } from '../net/transport.js';
+import { type Listener, ownAddressOf, type Transport } from '../net/transport.js';
 import { Connections } from './connections.js';
 import { GossipCore } from './core/core.js';
 import { SILENT_HEARTBEATS } from './core/hyparview.js';
 import { type GoneReason, MAX_PAYLOAD_BYTES } from './core/messages.js';
 import { TICKS_PER_HEARTBEAT } from './core/plumtree.js';
 import { Gate } from './gate.js';
-import { type GossipOptions, type Settings, settingsOf } from './options.js';
+import { isRefusal, Joins } from './joins.js';
+import { checkContacts, type GossipOptions, type Settings, settingsOf } from './options.js';
 
 /** What a `GossipPeer` emits. */
 export interface GossipEvents {
@@ -28,7 +29,7 @@ export interface GossipEvents {
   discovered: [peer: string];
   /**
    * The peer at this address is no longer a neighbour: it has 'left', has 'failed', or is alive and
-   * has been 'replaced'.
+   * has been 'replaced', which includes a call of `disconnect` at either end.
    */
   gone: [peer: string, reason: GoneReason];
   /**
@@ -65,7 +66,9 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
   /** The address at which other peers reach this one. */
   readonly address: string;
   readonly #listener: Listener;
+  readonly #transport: Transport;
   readonly #core: GossipCore;
+  readonly #joins: Joins;
   readonly #connections: Connections;
   readonly #neighbourGate = new Gate(() => !this.#wasPaused() && this.#core.views.active.size > 0);
   readonly #broadcastGate = new Gate(
@@ -87,6 +90,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     super();
     this.address = address;
     this.#listener = listener;
+    this.#transport = settings.transport;
     this.#timeoutMs = SILENT_HEARTBEATS * settings.heartbeatMs;
     this.#connections = new Connections(settings, address, {
       isNeighbour: (peer) => this.#core.views.active.has(peer),
@@ -96,11 +100,8 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
       fail: (peer, error) =>
         inMicrotask(() => {
           if (this.#closed) return;
-          if (
-            !this.#hasStarted &&
-            (error.code === 'ERR_ACCESS' || error.code === 'ERR_INCOMPATIBLE')
-          )
-            this.#refusals.set(peer, error);
+          if (!this.#hasStarted && isRefusal(error)) this.#refusals.set(peer, error);
+          this.#joins.noteError(peer, error);
           this.#queueEvent(() => this.emit('unreachable', peer, error));
           this.#core.views.fail(peer);
         }),
@@ -121,6 +122,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
         this.#queueEvent(() => this.emit('gone', peer, reason));
       },
     });
+    this.#joins = new Joins(this.#core.views);
   }
 
   /**
@@ -143,7 +145,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
         settings.contacts.some((contact) => contact !== address),
       );
       peer = new GossipPeer(settings, listener, address);
-      await peer.#join(settings);
+      await peer.#run(settings);
       return peer;
     } catch (error) {
       await (peer ?? listener).close();
@@ -156,9 +158,48 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     return [...this.#core.views.active.keys()];
   }
 
-  /** @internal */
-  get passiveViewSize(): number {
-    return this.#core.views.passive.length;
+  /**
+   * The addresses in this peer's passive view: peers that can replace a neighbour. No connection is
+   * kept to them, so some may be down.
+   */
+  get passiveView(): string[] {
+    return this.#closed ? [] : [...this.#core.views.passive];
+  }
+
+  /**
+   * Joins through up to 16 further contacts. If they belong to another overlay of the same `group`,
+   * the two overlays merge. Resolves with the contacts that accepted, once each has answered or
+   * failed. Those are kept like `options.contacts`, and the others are not tried again.
+   *
+   * If none accepts, it rejects with `ERR_UNAVAILABLE`, or with `ERR_ACCESS` or `ERR_INCOMPATIBLE`
+   * if all refuse. A timeout or an abort ends only the wait, so a contact may still accept.
+   *
+   * @example
+   * await peer.join(['10.0.1.5:7001', '10.0.1.6:7001'], { timeout: 10_000 });
+   */
+  async join(contacts: readonly string[], options?: WaitOptions): Promise<string[]> {
+    const distinct = checkContacts('contacts', contacts, this.#transport);
+    return this.#whileOpen(() => this.#joins.join(distinct, options));
+  }
+
+  /**
+   * Drops the link to a neighbour, and returns false if `neighbour` is not one. Each end moves the
+   * other to its passive view, and emits `gone` with the reason 'replaced'. This is not a ban: the
+   * two can link again after two `peerTimeout`s, or sooner if either joins through the other.
+   */
+  disconnect(neighbour: string): boolean {
+    this.#transport.checkAddress('neighbour', neighbour);
+    return this.#whileOpen(() => this.#core.views.disconnect(neighbour));
+  }
+
+  /**
+   * Treats a peer as failed now, without waiting for `peerTimeout`, and returns whether it was in
+   * the active or the passive view. For a neighbour, `gone` is emitted with the reason 'failed'.
+   * Other peers are not told, and a peer that is in fact alive can come back.
+   */
+  reportFailure(peer: string): boolean {
+    this.#transport.checkAddress('peer', peer);
+    return this.#whileOpen(() => this.#core.views.reportFailure(peer));
   }
 
   /** Waits until this peer has a neighbour, and resolves with that neighbour's address. */
@@ -209,7 +250,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
     return this.close();
   }
 
-  async #join({ contacts, heartbeatMs, shuffleMs }: Settings): Promise<void> {
+  async #run({ contacts, heartbeatMs, shuffleMs }: Settings): Promise<void> {
     const { views } = this.#core;
     let ticks = 0;
     const tick = (): void => {
@@ -237,6 +278,13 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
       this.#hasStarted = true;
       this.#emitEvents();
     });
+  }
+
+  /** Changes the views for a caller. After a pause they are out of date, and are reset first. */
+  #whileOpen<T>(change: () => T): T {
+    if (this.#closed) throw closedError();
+    this.#recoverFromPause();
+    return change();
   }
 
   /** Whether the process has been paused, and `#recoverFromPause` has yet to run. */
@@ -287,6 +335,7 @@ export class GossipPeer extends EventEmitter<GossipEvents> {
 
   async #close(): Promise<void> {
     for (const gate of [this.#neighbourGate, this.#broadcastGate]) gate.dispose(closedError());
+    this.#joins.dispose(closedError());
     for (const stop of this.#stopTimers) stop();
     this.#core.tree.pushToLazyPeers();
     this.#core.views.leave();

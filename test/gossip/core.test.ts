@@ -186,6 +186,117 @@ describe('HyParView', () => {
   });
 });
 
+describe('changing the views on request', () => {
+  /** Returns the peers of a new overlay within `overlay`, which know no others. */
+  function grow(overlay, size) {
+    const contact = String(overlay.peers.length);
+    return times(size, () => {
+      const peer = overlay.add([contact]);
+      overlay.settle();
+      return peer;
+    });
+  }
+
+  test.each([
+    [2, 2, 1],
+    [6, 30, 1],
+    [30, 6, 1],
+    [6, 30, 16],
+  ])(
+    'overlays of %i and %i merge when one peer joins through %i of the other',
+    (ours, theirs, count) => {
+      for (let seed = 1; seed <= 25; seed++) {
+        const overlay = new Overlay(seed);
+        const [joiner, contacts] = [
+          grow(overlay, ours).at(-1),
+          grow(overlay, theirs).slice(-count),
+        ];
+        times(5, () => overlay.cycle());
+        const outcomes = [];
+        for (const { address } of contacts)
+          joiner.core.views.joinThrough(address, (outcome) => outcomes.push(outcome));
+        overlay.settle();
+        expect(outcomes).toEqual(Array(count).fill('accepted'));
+        expect([seed, overlay.broadcast().reliability, overlay.oneSidedLinks]).toEqual([
+          seed,
+          1,
+          [],
+        ]);
+      }
+    },
+  );
+
+  test.each(['disconnect', 'reportFailure'])(
+    'an overlay stays whole through %s of live peers',
+    (call) => {
+      const overlay = Overlay.grown(1, 60);
+      for (const { core } of overlay.peers) {
+        const [neighbour] = core.views.active.keys();
+        expect(core.views[call](neighbour)).toBe(true);
+        overlay.cycle();
+      }
+      times(2, () => overlay.cycle());
+      expect([overlay.broadcast().reliability, overlay.oneSidedLinks]).toEqual([1, []]);
+    },
+  );
+
+  test('two peers that have only each other stay apart for ten heartbeats, and then link again', () => {
+    const overlay = new Overlay(1);
+    const [first, second] = grow(overlay, 2);
+    second.core.views.disconnect(first.address);
+    const sizes = times(12, () => overlay.cycle() ?? second.core.views.active.size);
+    expect([sizes.join(''), overlay.oneSidedLinks]).toEqual(['000000000011', []]);
+  });
+
+  test('a dropped neighbour is replaced by another, and may come back only by JOIN', () => {
+    const { core, views, take, learn, events, active } = coreWith('abc');
+    learn('p');
+    expect([views.disconnect('a'), views.disconnect('a')]).toEqual([true, false]);
+    expect(summaryOf(take())).toEqual(['disconnect a', 'neighbour p']);
+    expect([views.passive, events]).toEqual([['p', 'a'], ['replaced a']]);
+    for (const isUrgent of [false, true]) core.step('a', { type: 'neighbour', epoch: 2, isUrgent });
+    expect([summaryOf(take()), active()]).toEqual([['reject a'], 'bc']);
+    core.step('a', { type: 'join', epoch: 3 });
+    expect(active()).toBe('abc');
+  });
+
+  test('a later JOIN replaces a request that could be rejected', () => {
+    const { core, views, take, learn } = coreWith('abc');
+    learn('p');
+    views.shuffle();
+    const [request] = take('neighbour');
+    const outcomes = [];
+    views.joinThrough('p', (outcome) => outcomes.push(outcome));
+    const [{ epoch }] = take('join');
+    core.step('p', { type: 'reject', request: request.epoch });
+    core.step('p', { type: 'accept', request: epoch, epoch });
+    expect(outcomes).toEqual(['accepted']);
+  });
+
+  test('a later contact that is silent fails, and is not tried again', () => {
+    const { core, views, take } = coreWith('');
+    const outcomes = [];
+    views.joinThrough('silent', (outcome) => outcomes.push(outcome));
+    times(100, () => core.heartbeat());
+    expect([outcomes, summaryOf(take())]).toEqual([['failed'], ['join silent']]);
+  });
+
+  test('a lone peer tries the contacts of its start, and the last 16 that accepted it since', () => {
+    const { core, views, take } = coreWith('');
+    views.join(['first']);
+    for (const contact of ['first', ...times(20, (place) => `later${place}`)]) {
+      views.joinThrough(contact, () => {});
+      const { epoch } = take('join').at(-1);
+      core.step(contact, { type: 'accept', request: epoch, epoch });
+      core.step(contact, { type: 'disconnect', epoch, isLeaving: true });
+    }
+    times(40, () => core.heartbeat());
+    expect(new Set(take().map(({ to }) => to))).toEqual(
+      new Set(['first', ...times(16, (place) => `later${place + 4}`)]),
+    );
+  });
+});
+
 describe('Plumtree', () => {
   test('a duplicate is not delivered and prunes its link, which then carries only ids', () => {
     const { core, take, events } = coreWith('abc');

@@ -19,12 +19,16 @@ const LACKING_JITTER_HEARTBEATS = 3;
 const FIRST_GAP_HEARTBEATS = 32;
 const MAX_GAP_HEARTBEATS = 512;
 const MAX_MET = 64;
+/** The most contacts that a peer starts with, and the most that it keeps from later joins. */
+export const MAX_CONTACTS = 16;
 
 /** A peer's contacts, whom they have led to, and when to probe them. */
 export class Contacts {
   readonly #random: Random;
   /** Maps each contact's address to the name under which it last accepted this peer. */
   readonly #names = new Map<string, string>();
+  /** The contacts that were added after the start, oldest first. */
+  readonly #later = new Set<string>();
   /** The peers that contacts have led to, and that have been neighbours since. */
   readonly #met = new Set<string>();
   /** The epoch of the latest probe, and how many more answers it can have. */
@@ -44,6 +48,17 @@ export class Contacts {
 
   add(address: string): void {
     if (!this.#names.has(address)) this.#names.set(address, address);
+  }
+
+  /** Adds a contact after the start. Only the latest are kept, beside those of the start. */
+  addLater(address: string): void {
+    if (this.#names.has(address) && !this.#later.delete(address)) return;
+    this.add(address);
+    this.#later.add(address);
+    if (this.#later.size <= MAX_CONTACTS) return;
+    const [oldest] = this.#later;
+    this.#later.delete(oldest);
+    this.#names.delete(oldest);
   }
 
   /** Returns the contacts at which `name` last accepted this peer. */

@@ -4,6 +4,7 @@
 
 import { RingQueue } from '../../collections/index.js';
 import { Contacts } from './contacts.js';
+import { DroppedPeers } from './dropped-peers.js';
 import { FailedPeers } from './failed-peers.js';
 import type { GoneReason, MembershipMessage, MessageOf, Output } from './messages.js';
 import type { Random } from './random.js';
@@ -35,6 +36,11 @@ const TRIES_AFTER_DISCONNECT = 4;
 const MAX_EVICTIONS = 4;
 const MAX_REQUESTS = 128;
 const MAX_ALONE_GAP_HEARTBEATS = 32;
+/** How many of its neighbours a peer announces to a contact that it joins after the start. */
+const INTRODUCED_NEIGHBOURS = 2;
+
+/** How a JOIN has ended. 'self' means that the contact's address has led to this very peer. */
+export type JoinOutcome = 'accepted' | 'failed' | 'self';
 
 interface Link {
   readonly epoch: number;
@@ -44,6 +50,8 @@ interface Link {
 interface Request extends Link {
   /** Whether the peer is worth trying again if this fails. */
   readonly isWorthRetrying: boolean;
+  /** Is set for a JOIN whose outcome the user is waiting for. */
+  readonly onEnd?: ((outcome: JoinOutcome) => void) | undefined;
 }
 
 type ViewOutput = Pick<Output, 'send' | 'redial' | 'discovered' | 'gone'>;
@@ -66,6 +74,7 @@ export class HyParView {
    */
   readonly #evicted = new RingQueue<string>();
   readonly #failed = new FailedPeers();
+  readonly #dropped = new DroppedPeers();
   readonly #contacts: Contacts;
   #triesLeft = 0;
   /**
@@ -98,6 +107,57 @@ export class HyParView {
     }
   }
 
+  /**
+   * Sends JOIN to a further contact, which is kept only if it accepts. `onEnd` is called once, and
+   * must not call back into the core.
+   *
+   * The links that a JOIN brings can push out all of this peer's neighbours, which would move it to
+   * the contact's overlay and leave its own behind. So it also starts walks for some neighbours.
+   */
+  joinThrough(contact: string, onEnd: (outcome: JoinOutcome) => void): void {
+    if (contact === this.#self) {
+      onEnd('self');
+      return;
+    }
+    const end = (outcome: JoinOutcome): void => {
+      if (outcome === 'accepted') this.#contacts.addLater(contact);
+      onEnd(outcome);
+    };
+    this.#dropped.delete(contact);
+    if (this.active.has(contact)) {
+      end('accepted');
+      return;
+    }
+    // An earlier request is replaced, because it may be rejected or ignored, and JOIN never is.
+    const earlier = this.#requests.get(contact);
+    if (!earlier) this.#output.redial?.(contact);
+    const epoch = this.#random.id();
+    const isWorthRetrying = earlier?.isWorthRetrying ?? false;
+    this.#requests.set(contact, { epoch, silentHeartbeats: 0, isWorthRetrying, onEnd: end });
+    this.#output.send(contact, { type: 'join', epoch });
+    for (const peer of this.#random.sample(this.active.keys(), INTRODUCED_NEIGHBOURS))
+      this.#output.send(contact, { type: 'forwardJoin', peer, ttl: this.#settings.activeWalk });
+  }
+
+  /**
+   * Sends a neighbour DISCONNECT, moves it to the passive view, and looks for another. Returns false
+   * if `peer` is not a neighbour.
+   */
+  disconnect(peer: string): boolean {
+    if (!this.active.has(peer)) return false;
+    for (const address of [peer, ...this.#contacts.leadingTo(peer)]) this.#dropped.add(address);
+    this.#moveToPassive(peer);
+    this.#fillActiveView();
+    return true;
+  }
+
+  /** Handles a failure that the user has detected, and returns whether `peer` was in either view. */
+  reportFailure(peer: string): boolean {
+    const wasInView = peer !== this.#self && this.#isInView(peer);
+    this.fail(peer);
+    return wasInView;
+  }
+
   leave(): void {
     for (const [peer, { epoch }] of [...this.active, ...this.#requests])
       this.#output.send(peer, { type: 'disconnect', epoch, isLeaving: true });
@@ -121,7 +181,7 @@ export class HyParView {
         this.#onAccept(from, message);
         break;
       case 'reject':
-        if (this.#endRequest(message.request)) this.#rejecters.add(from);
+        if (this.#endRequest(message.request, 'failed')) this.#rejecters.add(from);
         this.#triesLeft = Math.max(0, this.#triesLeft - 1);
         break;
       case 'forwardJoin':
@@ -151,7 +211,7 @@ export class HyParView {
   fail(peer: string): void {
     if (this.active.has(peer) || this.#requests.get(peer)?.isWorthRetrying) this.#failed.add(peer);
     if (this.active.has(peer)) this.#removeFromActive(peer, 'failed');
-    this.#requests.delete(peer);
+    this.#removeRequest(peer, 'failed');
     this.#contacts.forget(peer);
     this.#removeFromPassive(peer);
     this.#fillActiveView();
@@ -165,6 +225,7 @@ export class HyParView {
     for (const [peer, link] of [...this.active, ...this.#requests])
       if (++link.silentHeartbeats > SILENT_HEARTBEATS) this.fail(peer);
     for (const [peer, { epoch }] of this.active) this.#output.send(peer, { type: 'ping', epoch });
+    this.#dropped.heartbeat();
     for (const peer of this.#failed.heartbeat()) this.#sendRequest(peer, 'highPriority');
     this.#evictions = 0;
     this.#fillActiveView();
@@ -209,7 +270,12 @@ export class HyParView {
   #onRequest(from: string, request: MessageOf<'join' | 'neighbour'>): void {
     // A contact can be this peer under another name.
     if (from === this.#self) {
-      this.#failed.delete(this.#endRequest(request.epoch) ?? '');
+      this.#failed.delete(this.#endRequest(request.epoch, 'self') ?? '');
+      return;
+    }
+    if (request.type === 'neighbour' && this.#dropped.has(from)) {
+      // A peer whose request has high priority would answer a rejection by asking again at once.
+      if (!request.isUrgent) this.#output.send(from, { type: 'reject', request: request.epoch });
       return;
     }
     const own = this.#requests.get(from);
@@ -234,7 +300,7 @@ export class HyParView {
   }
 
   #onAccept(from: string, { request, epoch }: MessageOf<'accept'>): void {
-    const asked = this.#endRequest(request);
+    const asked = this.#endRequest(request, 'accepted');
     if (asked !== undefined) {
       this.#contacts.noteAccepted(asked, from);
       this.#failed.delete(asked);
@@ -329,7 +395,8 @@ export class HyParView {
       peer === undefined ||
       peer === this.#self ||
       this.active.has(peer) ||
-      this.#requests.has(peer)
+      this.#requests.has(peer) ||
+      this.#dropped.has(peer)
     )
       return false;
     if (this.#requests.size >= MAX_REQUESTS) return false;
@@ -349,10 +416,15 @@ export class HyParView {
    * Ends the request with this epoch, and returns the address that it was sent to. The reply may
    * have come under another name.
    */
-  #endRequest(epoch: number): string | undefined {
-    for (const [peer, request] of this.#requests)
-      if (request.epoch === epoch && this.#requests.delete(peer)) return peer;
-    return undefined;
+  #endRequest(epoch: number, outcome: JoinOutcome): string | undefined {
+    const [peer] = [...this.#requests].find(([, request]) => request.epoch === epoch) ?? [];
+    if (peer !== undefined) this.#removeRequest(peer, outcome);
+    return peer;
+  }
+
+  #removeRequest(peer: string, outcome: JoinOutcome): void {
+    this.#requests.get(peer)?.onEnd?.(outcome);
+    this.#requests.delete(peer);
   }
 
   #fillActiveView(): void {
@@ -388,20 +460,23 @@ export class HyParView {
    */
   #addToActive(peer: string, epoch: number): void {
     const isNew = !this.active.has(peer);
-    if (isNew && this.active.size >= this.#settings.activeSize) {
-      const victim = this.#pickNeighbour() as string;
-      this.#sendDisconnect(victim, this.active.get(victim)?.epoch as number);
-      this.#removeFromActive(victim, 'replaced');
-      this.#addToPassive([victim]);
-    }
+    if (isNew && this.active.size >= this.#settings.activeSize)
+      this.#moveToPassive(this.#pickNeighbour() as string);
     this.active.set(peer, { epoch, silentHeartbeats: 0 });
-    this.#requests.delete(peer);
+    this.#removeRequest(peer, 'accepted');
+    this.#dropped.delete(peer);
     this.#failed.delete(peer);
     this.#removeFromPassive(peer);
     // A neighbour that asks again has restarted, or has dropped the link unannounced. It has lost
     // its state of the link, so the tree must reset its own.
     if (!isNew) this.#output.gone(peer, 'replaced');
     this.#output.discovered(peer);
+  }
+
+  #moveToPassive(neighbour: string): void {
+    this.#sendDisconnect(neighbour, this.active.get(neighbour)?.epoch as number);
+    this.#removeFromActive(neighbour, 'replaced');
+    this.#addToPassive([neighbour]);
   }
 
   #removeFromActive(peer: string, reason: GoneReason): void {
@@ -452,7 +527,9 @@ export class HyParView {
    */
   #pickCandidate(): string | undefined {
     const isFresh = (peer: string): boolean =>
-      !this.#requests.has(peer) && (this.#hasHighPriority || !this.#rejecters.has(peer));
+      !this.#requests.has(peer) &&
+      !this.#dropped.has(peer) &&
+      (this.#hasHighPriority || !this.#rejecters.has(peer));
     return this.#random.pick(this.passive.filter(isFresh));
   }
 }

@@ -50,7 +50,7 @@ export type BroadcastMessage = MessageOf<keyof typeof broadcast>;
 
 /**
  * Why a peer is no longer a neighbour. 'replaced' means that it is alive, and that one of the two
- * made room for another peer.
+ * made room for another peer or dropped the link on request.
  */
 export type GoneReason = 'left' | 'failed' | 'replaced';
 
