@@ -3,6 +3,8 @@ const PROBABILITY_BITS = 11;
 const CERTAIN = 1 << PROBABILITY_BITS;
 /** Each bit moves its probability by 1/32 of the way towards the value that was seen. */
 const ADAPTATION_SHIFT = 5;
+/** A step towards this value that is rounded up equals a step towards `CERTAIN` rounded down. */
+const ZERO_TARGET = CERTAIN - (1 << ADAPTATION_SHIFT) + 1;
 const FIRST_BYTES = 5;
 
 /**
@@ -61,22 +63,42 @@ export class RangeDecoder {
   /**
    * Decodes a number of `bits` bits, highest first, by the binary tree of probabilities at `base`.
    * `node` is a 1 followed by the bits that are known already.
+   *
+   * Most bits are decoded here, and the CPU cannot predict them. So this loop does what `bit` does
+   * with masks instead of branches, and with its state in local variables.
    */
   tree(base: number, bits: number, node = 1): number {
+    const probabilities = this.#probabilities;
     const leaves = 1 << bits;
-    while (node < leaves) node = (node << 1) | this.bit(base + node);
+    let range = this.#range;
+    let code = this.#code;
+    while (node < leaves) {
+      const probability = probabilities[base + node];
+      const bound = Math.imul(range >>> PROBABILITY_BITS, probability);
+      const rest = (code - bound) | 0;
+      // This is the borrow of the unsigned subtraction, so it is all ones if the bit is 0.
+      const zeroMask = ((~code & bound) | (~(code ^ bound) & rest)) >> 31;
+      code = (rest + (bound & zeroMask)) | 0;
+      range = (bound & zeroMask) | ((range - bound) & ~zeroMask);
+      probabilities[base + node] =
+        probability - ((probability - (ZERO_TARGET & zeroMask)) >> ADAPTATION_SHIFT);
+      node = (node << 1) + zeroMask + 1;
+      if (range >>> 24 === 0) {
+        range <<= 8;
+        code = (code << 8) | this.#input[this.#at++];
+      }
+    }
+    this.#range = range;
+    this.#code = code;
     return node - leaves;
   }
 
-  /** Like `tree`, but the lowest bit comes first. */
+  /** Like `tree`, for at most 8 bits of which the lowest comes first. */
   reverseTree(base: number, bits: number): number {
-    let value = 0;
-    for (let index = 0, node = 1; index < bits; index++) {
-      const bit = this.bit(base + node);
-      node = (node << 1) | bit;
-      value |= bit << index;
-    }
-    return value;
+    let value = this.tree(base, bits);
+    value = ((value & 0x55) << 1) | ((value >> 1) & 0x55);
+    value = ((value & 0x33) << 2) | ((value >> 2) & 0x33);
+    return (((value & 0x0f) << 4) | (value >> 4)) >> (8 - bits);
   }
 
   /** Decodes bits that have no probability, highest first. */
