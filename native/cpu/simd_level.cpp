@@ -64,6 +64,15 @@ constexpr SimdLevel kAvx512{
     .copyBytes = avx2::copyBytes,
     .swapBytes = avx2::swapBytes,
 };
+
+constexpr SimdLevel withCrc32c(SimdLevel level, decltype(SimdLevel::crc32c) crc32c) {
+  level.crc32c = crc32c;
+  return level;
+}
+
+// VPCLMULQDQ has a CPUID bit of its own, and a CPU that lacks it keeps the rest of its level.
+constexpr SimdLevel kAvx2Vpclmul = withCrc32c(kAvx2, avx2::crc32cByFolding);
+constexpr SimdLevel kAvx512Vpclmul = withCrc32c(kAvx512, avx512::crc32cByFolding);
 #endif
 
 #ifdef LATCHWORK_ARM64
@@ -93,8 +102,8 @@ constexpr SimdLevel kNeon{
 std::vector<const SimdLevel*> supportedSimdLevels() {
   std::vector<const SimdLevel*> levels{&kScalar};
 #ifdef LATCHWORK_X64
-  if (hasAvx2()) levels.push_back(&kAvx2);
-  if (hasAvx512()) levels.push_back(&kAvx512);
+  if (hasAvx2()) levels.push_back(hasVpclmul() ? &kAvx2Vpclmul : &kAvx2);
+  if (hasAvx512()) levels.push_back(hasVpclmul() ? &kAvx512Vpclmul : &kAvx512);
 #endif
 #ifdef LATCHWORK_ARM64
   if (os::hasArmCrc()) levels.push_back(&kNeon);

@@ -33,6 +33,11 @@
   LATCHWORK_BEGIN_TARGET(                                                                      \
       "avx2,bmi,bmi2,lzcnt,popcnt,pclmul,crc32,avx512f,avx512bw,avx512cd,avx512vl,avx512vbmi," \
       "avx512vbmi2,avx512vnni,gfni")
+
+// These regions need hasVpclmul() as well as their level.
+#define LATCHWORK_BEGIN_AVX2_VPCLMUL LATCHWORK_BEGIN_TARGET("avx2,pclmul,crc32,vpclmulqdq")
+#define LATCHWORK_BEGIN_AVX512_VPCLMUL \
+  LATCHWORK_BEGIN_TARGET("avx2,pclmul,crc32,avx512f,avx512vl,vpclmulqdq")
 #endif
 
 // NEON is part of every ARM64 processor, so it needs no region.

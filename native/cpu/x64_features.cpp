@@ -65,5 +65,7 @@ bool hasAvx512() {
          hasAll(leaf.ecx, bit_AVX512VBMI | bit_AVX512VBMI2 | bit_AVX512VNNI | bit_GFNI);
 }
 
+bool hasVpclmul() { return hasAll(cpuid(7).ecx, bit_VPCLMULQDQ); }
+
 }  // namespace latchwork
 #endif

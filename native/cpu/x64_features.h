@@ -11,4 +11,7 @@ bool hasAvx2();
 // Whether they can run a LATCHWORK_BEGIN_AVX512 region. Only x64 defines it.
 bool hasAvx512();
 
+// Whether the CPU has VPCLMULQDQ, at the vector widths of its level. Only x64 defines it.
+bool hasVpclmul();
+
 }  // namespace latchwork

@@ -1,18 +1,10 @@
 #include "cpu/target.h"
-#include "hash/crc32c.h"
+#include "hash/crc32c_shift.h"
 
 #ifdef LATCHWORK_X64
 LATCHWORK_BEGIN_AVX2
 namespace latchwork::avx2 {
 namespace {
-
-// The factor that moves a remainder past `bytes` zero bytes. It is short by x^33, which the
-// reflected multiplication (x^1) and the crc32 instruction that reduces it (x^32) supply.
-consteval uint32_t shiftFactor(size_t bytes) {
-  uint32_t factor = 0x80000000;
-  for (size_t bit = 33; bit < 8 * bytes; ++bit) factor = crc32cTimesX(factor);
-  return factor;
-}
 
 uint64_t shift(uint64_t remainder, uint32_t factor) {
   const __m128i product = _mm_clmulepi64_si128(_mm_cvtsi64_si128(static_cast<int64_t>(remainder)),
@@ -31,8 +23,8 @@ uint64_t consumeStripes(Bytes& bytes, uint64_t remainder) {
       second = _mm_crc32_u64(second, loadUnaligned<uint64_t>(&bytes[Stripe + at]));
       third = _mm_crc32_u64(third, loadUnaligned<uint64_t>(&bytes[2 * Stripe + at]));
     }
-    remainder =
-        shift(remainder, shiftFactor(2 * Stripe)) ^ shift(second, shiftFactor(Stripe)) ^ third;
+    remainder = shift(remainder, crc32cShiftFactor(2 * Stripe)) ^
+                shift(second, crc32cShiftFactor(Stripe)) ^ third;
   }
   return remainder;
 }
