@@ -27,8 +27,9 @@ Napi::Value fnv1a64(const Call& call) {
 
 // (bytes, ends, start, hashes) => whether the ends were valid
 Napi::Value fnv1a32Batch(const Call& call) {
-  return call.result(fnv1aBatch(call.bytes(0), call.array<const uint32_t>(1, napi_uint32_array),
-                                call.uint32(2), call.array<uint32_t>(3, napi_uint32_array)));
+  return call.result(
+      call.simd().fnv1a32Batch(call.bytes(0), call.array<const uint32_t>(1, napi_uint32_array),
+                               call.uint32(2), call.array<uint32_t>(3, napi_uint32_array)));
 }
 
 // (bytes, keyLength, start, hashes)
@@ -39,9 +40,9 @@ Napi::Value fnv1a32Keys(const Call& call) {
 }
 
 Napi::Value fnv1a64Batch(const Call& call) {
-  return call.result(fnv1aBatch(call.bytes(0), call.array<const uint32_t>(1, napi_uint32_array),
-                                loadUnaligned<uint64_t>(state64(call, 2)),
-                                call.array<uint64_t>(3, napi_biguint64_array)));
+  return call.result(call.simd().fnv1a64Batch(
+      call.bytes(0), call.array<const uint32_t>(1, napi_uint32_array),
+      loadUnaligned<uint64_t>(state64(call, 2)), call.array<uint64_t>(3, napi_biguint64_array)));
 }
 
 }  // namespace

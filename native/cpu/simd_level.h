@@ -18,6 +18,8 @@ struct SimdLevel {
   decltype(&scalar::fnv1a32) fnv1a32;
   decltype(&scalar::fnv1a64) fnv1a64;
   decltype(&scalar::fnv1a32Keys) fnv1a32Keys;
+  decltype(&scalar::fnv1a32Batch) fnv1a32Batch;
+  decltype(&scalar::fnv1a64Batch) fnv1a64Batch;
   decltype(&scalar::adler32) adler32;
   decltype(&scalar::crc32c) crc32c;
   decltype(&scalar::countLeb128) countLeb128;

@@ -10,21 +10,9 @@ Hash fnv1a(Bytes bytes, Hash hash) {
   return hash;
 }
 
-}  // namespace
-
-uint32_t scalar::fnv1a32(Bytes bytes, uint32_t hash) { return fnv1a(bytes, hash); }
-uint64_t scalar::fnv1a64(Bytes bytes, uint64_t hash) { return fnv1a(bytes, hash); }
-
-void scalar::fnv1a32Keys(Bytes bytes, size_t keyBytes, uint32_t start, std::span<uint32_t> hashes) {
-  for (size_t key = 0; key < hashes.size() && bytes.size() >= keyBytes; ++key) {
-    hashes[key] = fnv1a(bytes.first(keyBytes), start);
-    bytes = bytes.subspan(keyBytes);
-  }
-}
-
 // Keys do not depend on each other, so the CPU overlaps their multiplications by itself.
 template <typename Hash>
-bool fnv1aBatch(Bytes bytes, std::span<const uint32_t> ends, Hash start, std::span<Hash> hashes) {
+bool fnv1aBatch(Bytes bytes, KeyEnds ends, Hash start, std::span<Hash> hashes) {
   if (hashes.size() < ends.size()) return false;
   size_t begin = 0;
   for (size_t key = 0; key < ends.size(); ++key) {
@@ -37,7 +25,24 @@ bool fnv1aBatch(Bytes bytes, std::span<const uint32_t> ends, Hash start, std::sp
   return true;
 }
 
-template bool fnv1aBatch(Bytes, std::span<const uint32_t>, uint32_t, std::span<uint32_t>);
-template bool fnv1aBatch(Bytes, std::span<const uint32_t>, uint64_t, std::span<uint64_t>);
+}  // namespace
+
+uint32_t scalar::fnv1a32(Bytes bytes, uint32_t hash) { return fnv1a(bytes, hash); }
+uint64_t scalar::fnv1a64(Bytes bytes, uint64_t hash) { return fnv1a(bytes, hash); }
+
+void scalar::fnv1a32Keys(Bytes bytes, size_t keyBytes, uint32_t start, std::span<uint32_t> hashes) {
+  for (size_t key = 0; key < hashes.size() && bytes.size() >= keyBytes; ++key) {
+    hashes[key] = fnv1a(bytes.first(keyBytes), start);
+    bytes = bytes.subspan(keyBytes);
+  }
+}
+
+bool scalar::fnv1a32Batch(Bytes bytes, KeyEnds ends, uint32_t start, std::span<uint32_t> hashes) {
+  return fnv1aBatch(bytes, ends, start, hashes);
+}
+
+bool scalar::fnv1a64Batch(Bytes bytes, KeyEnds ends, uint64_t start, std::span<uint64_t> hashes) {
+  return fnv1aBatch(bytes, ends, start, hashes);
+}
 
 }  // namespace latchwork
