@@ -2,6 +2,7 @@
 
 #include <napi.h>
 
+#include <array>
 #include <span>
 #include <stdexcept>
 #include <string>
@@ -34,19 +35,37 @@ struct View {
 
 // The arguments of one call from JavaScript, checked as they are read. Nothing here converts a
 // value, so no JavaScript runs, and no buffer can be detached, while a kernel holds a view.
+//
+// A short kernel takes less time than its call does, so the common readers are inline, and they use
+// Node-API directly.
 class Call {
  public:
-  explicit Call(const Napi::CallbackInfo& info) : info_(info) {}
+  Call(napi_env env, napi_callback_info info) : env_(env) {
+    size_t count = arguments_.size();
+    if (napi_get_cb_info(env, info, &count, arguments_.data(), nullptr, &level_) != napi_ok) {
+      throw std::runtime_error("The arguments of a native call could not be read");
+    }
+  }
 
-  [[nodiscard]] Napi::Env env() const { return info_.Env(); }
-  [[nodiscard]] const SimdLevel& simd() const { return *static_cast<SimdLevel*>(info_.Data()); }
+  [[nodiscard]] Napi::Env env() const { return env_; }
+  [[nodiscard]] const SimdLevel& simd() const { return *static_cast<SimdLevel*>(level_); }
 
-  [[nodiscard]] View view(size_t position) const;
+  [[nodiscard]] View view(size_t position) const {
+    // Node-API leaves the type unset for kinds that it does not know.
+    napi_typedarray_type type = napi_uint8_clamped_array;
+    size_t length = 0;
+    void* data = nullptr;
+    if (napi_get_typedarray_info(env_, argument(position), &type, &length, &data, nullptr,
+                                 nullptr) != napi_ok) {
+      refuse(position, "a typed array");
+    }
+    return {.type = type, .length = length, .data = data};
+  }
 
   template <typename T>
   [[nodiscard]] std::span<T> array(size_t position, napi_typedarray_type type) const {
     const View found = view(position);
-    if (found.type != type) throw BadArgument(position, "another kind of typed array");
+    if (found.type != type) refuse(position, "another kind of typed array");
     return found.as<T>();
   }
 
@@ -55,7 +74,10 @@ class Call {
   }
 
   // A Uint8Array followed by a length: that many of its first bytes.
-  [[nodiscard]] Bytes prefix(size_t position) const;
+  [[nodiscard]] Bytes prefix(size_t position) const {
+    const Bytes whole = bytes(position);
+    return whole.first(below(position + 1, whole.size() + 1));
+  }
 
   // A typed array followed by an index: that element.
   template <typename T>
@@ -70,9 +92,28 @@ class Call {
 
   [[nodiscard]] std::string path(size_t position) const;
   [[nodiscard]] napi_value function(size_t position) const;
-  [[nodiscard]] double number(size_t position) const;
-  [[nodiscard]] uint32_t uint32(size_t position) const;
-  [[nodiscard]] size_t below(size_t position, size_t limit) const;
+
+  [[nodiscard]] double number(size_t position) const {
+    double value = 0;
+    if (napi_get_value_double(env_, argument(position), &value) != napi_ok) {
+      refuse(position, "a number");
+    }
+    return value;
+  }
+
+  [[nodiscard]] uint32_t uint32(size_t position) const {
+    int32_t value = 0;
+    if (napi_get_value_int32(env_, argument(position), &value) != napi_ok) {
+      refuse(position, "a number");
+    }
+    return static_cast<uint32_t>(value);
+  }
+
+  [[nodiscard]] size_t below(size_t position, size_t limit) const {
+    const double value = number(position);
+    if (value >= 0 && value < static_cast<double>(limit)) return static_cast<size_t>(value);
+    refuse(position, "within bounds");
+  }
 
   // Milliseconds, cut to one slice: worker.terminate() waits for a native call to return.
   [[nodiscard]] Duration timeout(size_t position) const;
@@ -82,10 +123,24 @@ class Call {
   [[nodiscard]] Napi::Value result(size_t value) const {
     return result(static_cast<double>(value));
   }
-  [[nodiscard]] Napi::Value result(int32_t value) const;
+  [[nodiscard]] Napi::Value result(int32_t value) const {
+    napi_value number = nullptr;
+    napi_create_int32(env_, value, &number);
+    return {env_, number};
+  }
 
  private:
-  const Napi::CallbackInfo& info_;
+  // No exported function takes more arguments than this.
+  static constexpr size_t kMaxArguments = 6;
+
+  [[noreturn]] static void refuse(size_t position, const char* expected);
+
+  // An argument that the caller left out is undefined.
+  [[nodiscard]] napi_value argument(size_t position) const { return arguments_.at(position); }
+
+  napi_env env_;
+  void* level_ = nullptr;
+  std::array<napi_value, kMaxArguments> arguments_;
 };
 
 // An object of exported functions, which use one SIMD level.
@@ -97,7 +152,12 @@ class Exports {
   void add(const char* name) {
     // Node-API wants a mutable pointer; Call::simd only reads through it.
     void* data = const_cast<SimdLevel*>(&simd_);
-    object_.Set(name, Napi::Function::New<invoke<Function>>(object_.Env(), name, data));
+    napi_value function = nullptr;
+    if (napi_create_function(object_.Env(), name, NAPI_AUTO_LENGTH, invoke<Function>, data,
+                             &function) != napi_ok) {
+      throw std::runtime_error("A native function could not be created");
+    }
+    object_.Set(name, function);
   }
 
   [[nodiscard]] Napi::Object object() const { return object_; }
@@ -105,18 +165,18 @@ class Exports {
  private:
   // Throwing into a worker that is being terminated fails, which is harmless and so is ignored.
   template <Napi::Value (*Function)(const Call&)>
-  static Napi::Value invoke(const Napi::CallbackInfo& info) {
+  static napi_value invoke(napi_env env, napi_callback_info info) {
     try {
-      return Function(Call(info));
+      return Function(Call(env, info));
     } catch (const BadArgument& error) {
-      napi_throw_type_error(info.Env(), nullptr, error.what());
+      napi_throw_type_error(env, nullptr, error.what());
     } catch (const std::system_error& error) {
       // The code is errno, in digits.
-      napi_throw_error(info.Env(), std::to_string(error.code().value()).c_str(), error.what());
+      napi_throw_error(env, std::to_string(error.code().value()).c_str(), error.what());
     } catch (const std::exception& error) {
-      napi_throw_error(info.Env(), nullptr, error.what());
+      napi_throw_error(env, nullptr, error.what());
     }
-    return {};
+    return nullptr;
   }
 
   Napi::Object object_;
