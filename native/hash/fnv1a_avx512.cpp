@@ -17,6 +17,13 @@ consteval std::array<uint8_t, 64> picksOf(bool interleaves, size_t which) {
 constexpr std::array kDeinterleave{picksOf(false, 0), picksOf(false, 1)};
 constexpr std::array kInterleave{picksOf(true, 0), picksOf(true, 1)};
 
+// Word w is the bit matrix that fills a byte with the parity of its top w bits.
+constexpr auto kEarlierWords = [] {
+  std::array<uint8_t, 64> matrices{};
+  for (size_t at = 0; at < 64; ++at) matrices[at] = static_cast<uint8_t>(0xff00 >> (at / 8));
+  return matrices;
+}();
+
 }  // namespace
 }  // namespace latchwork::avx512
 
@@ -30,11 +37,13 @@ namespace {
 // NOLINTBEGIN(modernize-avoid-c-arrays)
 struct Isa {
   using Vector = __m512i;
-  // All ones or all zeros.
-  using Carry = uint64_t;
+  // Each byte has the carried bit as its parity.
+  using Carry = Vector;
+  // The shortest block has a latency that equals about this many bytes of the scalar loop.
+  static constexpr size_t kMinPaddedBytes = 64;
 
   static Vector load(const void* at) { return _mm512_loadu_si512(at); }
-  static Carry carryOf(bool bit) { return bit ? ~Carry{0} : 0; }
+  static Carry carryOf(bool bit) { return _mm512_set1_epi32(bit ? 0x01010101 : 0); }
   static Vector majority(Vector a, Vector b, Vector c) {
     return _mm512_ternarylogic_epi64(a, b, c, 0xe8);
   }
@@ -73,18 +82,43 @@ struct Isa {
     for (size_t row = 0; row < 8; ++row) planes[row] = transposeBits(stages[3][row]);
   }
 
-  // Within each byte by a linear map, and over the 64 bytes in the scalar unit, which is otherwise
-  // idle.
+  // A masked load does not touch the bytes that its mask leaves out.
+  template <size_t Rows>
+  [[gnu::always_inline]] static void pad(Bytes bytes, Vector (&rows)[Rows]) {
+#pragma GCC unroll 8
+    for (size_t row = 0; row < Rows; ++row) {
+      const size_t at = 64 * row;
+      if (at + 64 <= bytes.size()) {
+        rows[row] = load(&bytes[at]);
+      } else if (at < bytes.size()) {
+        rows[row] = _mm512_maskz_loadu_epi8(_bzhi_u64(~uint64_t{0}, bytes.size() - at), &bytes[at]);
+      } else {
+        rows[row] = Vector{};
+      }
+    }
+  }
+
+  static Vector splatWord(uint64_t word) { return _mm512_set1_epi64(static_cast<int64_t>(word)); }
+  static Vector transform(Vector bytes, Vector matrices) {
+    return _mm512_gf2p8affine_epi64_epi8(bytes, matrices, 0);
+  }
+
+  // Gives every byte of a 64-bit word the parities of the word's bytes, from the top bit down.
+  static Vector paritiesOfBytes(Vector words) { return transform(splatWord(~uint64_t{0}), words); }
+
+  // A bit's prefix has three parts: its own byte, the earlier bytes of its 64-bit word, and the
+  // earlier words. All stay in the vector unit, because a trip to the scalar unit and back would
+  // double the latency, and a block waits for eight prefixes in a row.
   [[gnu::always_inline]] static Vector prefixXor(Vector plane, Carry& carry) {
-    const Vector withinBytes = _mm512_gf2p8affine_epi64_epi8(
-        plane, _mm512_set1_epi64(static_cast<int64_t>(0xfffefcf8f0e0c080)), 0);
-    const uint64_t totals = _mm512_test_epi8_mask(withinBytes, _mm512_set1_epi8(1));
-    uint64_t through = totals;
-#pragma GCC unroll 6
-    for (int distance = 1; distance < 64; distance *= 2) through ^= through << distance;
-    through ^= carry;
-    carry = static_cast<Carry>(static_cast<int64_t>(through) >> 63);
-    return _mm512_mask_sub_epi8(withinBytes, through ^ totals, _mm512_set1_epi8(-1), withinBytes);
+    const Vector ofBytes = paritiesOfBytes(plane);
+    const Vector ofWords =
+        paritiesOfBytes(_mm512_permutexvar_epi8(splatWord(0x3830282018100800), ofBytes));
+    const Vector withinByte = transform(plane, splatWord(0xfffefcf8f0e0c080));
+    const Vector earlierBytes =
+        transform((ofBytes & splatWord(0xfefcf8f0e0c08000)) ^ carry, splatWord(~uint64_t{0}));
+    const Vector earlierWords = transform(ofWords, load(kEarlierWords.data()));
+    carry ^= ofWords;
+    return withinByte ^ earlierBytes ^ earlierWords;
   }
 
   static Vector subtractPairs(Vector pairs) {
@@ -98,7 +132,11 @@ struct Isa {
   }
 
   static Vector addProducts(Vector sum, Vector a, Vector b, Vector c, Vector d) {
-    return _mm512_dpwssd_epi32(_mm512_dpwssd_epi32(sum, a, b), c, d);
+    // Only a plain addition waits for the sum so far, because VPDPWSSD has a long latency.
+    sum = _mm512_add_epi32(sum, _mm512_dpwssd_epi32(_mm512_madd_epi16(a, b), c, d));
+    // Stops the compiler from postponing all additions and spilling the products meanwhile.
+    asm("" : "+v"(sum));
+    return sum;
   }
 
   static int64_t sumLanes(Vector lanes) {

@@ -24,7 +24,7 @@ class FnvBatch {
     if (hashes.size() < ends.size()) return false;
     uint32_t begin = 0;
     for (size_t first = 0; first < ends.size(); first += kKeys) {
-      size_t count = std::min(kKeys, ends.size() - first);
+      const size_t count = std::min(kKeys, ends.size() - first);
       // Another thread may write `ends`, so each is read once, and only the checked copy is used.
       uint32_t bounds[kKeys + 1];
       bounds[0] = begin;
@@ -38,13 +38,16 @@ class FnvBatch {
 
       // A lane loads a whole piece even at the end of its key, which the last keys have no room
       // for.
-      for (; count > 0 && bytes.size() - bounds[count] < kPieceBytes; --count) {
-        const Bytes key = bytes.first(bounds[count]).subspan(bounds[count - 1]);
-        hashes[first + count - 1] = HashOne(key, start);
+      size_t inLanes = begin - bounds[0] < kMinGroupBytes ? 0 : count;
+      while (inLanes > 0 && bytes.size() - bounds[inLanes] < kPieceBytes) --inLanes;
+      for (size_t key = inLanes; key < count; ++key) {
+        const Bytes whole = bytes.first(bounds[key + 1]).subspan(bounds[key]);
+        hashes[first + key] =
+            whole.size() < kMinGroupBytes ? fnv1aByteByByte(whole, start) : HashOne(whole, start);
       }
-      if (count == 0) continue;
-      for (size_t key = count; key < kKeys; ++key) bounds[key + 1] = bounds[count];
-      hashGroup(bytes, bounds, start, hashes.subspan(first, count));
+      if (inLanes == 0) continue;
+      for (size_t key = inLanes; key < kKeys; ++key) bounds[key + 1] = bounds[inLanes];
+      hashGroup(bytes, bounds, start, hashes.subspan(first, inLanes));
     }
     return true;
   }
@@ -59,6 +62,8 @@ class FnvBatch {
   static constexpr size_t kWordsPerPiece = kPieceBytes / sizeof(Hash);
   // A round costs about as much as a piece of this many keys does in the scalar loop.
   static constexpr uint32_t kMinActiveKeys = 4;
+  // A group with fewer bytes than this does not repay the work of filling the lanes.
+  static constexpr uint32_t kMinGroupBytes = 224;
 
   // Key k lies between bounds[k] and bounds[k + 1], and a piece can be loaded at every bound.
   static void hashGroup(Bytes bytes, const uint32_t (&bounds)[kKeys + 1], Hash start,

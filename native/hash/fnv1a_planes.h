@@ -23,16 +23,19 @@ class FnvPlanes {
  public:
   static Hash hash(Bytes bytes, Hash hash) {
     for (; bytes.size() >= kFnvChunkBytes; bytes = bytes.subspan(kFnvChunkBytes)) {
-      hash = hashBlocks<kBlocksPerChunk>(bytes.data(), hash);
+      hash = hashWhole<kBlocksPerChunk>(bytes.data(), hash);
     }
-    for (; bytes.size() >= 2 * kBlockBytes; bytes = bytes.subspan(2 * kBlockBytes)) {
-      hash = hashBlocks<2>(bytes.data(), hash);
+    for (; bytes.size() > 2 * kBlockBytes; bytes = bytes.subspan(2 * kBlockBytes)) {
+      hash = hashWhole<2>(bytes.data(), hash);
     }
+    if (bytes.size() >= kBlockBytes + kMinTailBytes) return hashPadded<2, 8>(bytes, hash);
     if (bytes.size() >= kBlockBytes) {
-      hash = hashBlocks<1>(bytes.data(), hash);
+      hash = hashWhole<1>(bytes.data(), hash);
       bytes = bytes.subspan(kBlockBytes);
     }
-    return hashTail(bytes, hash);
+    if (bytes.size() >= kMinTailBytes) return hashShort<8>(bytes, hash);
+    if constexpr (sizeof(Hash) == 4) return scalar::fnv1a32(bytes, hash);
+    return static_cast<Hash>(scalar::fnv1a64(bytes, hash));
   }
 
  private:
@@ -41,8 +44,7 @@ class FnvPlanes {
   static constexpr size_t kBlockBytes = 8 * kWidth;
   static constexpr size_t kBlocksPerChunk = kFnvChunkBytes / kBlockBytes;
   static constexpr size_t kLimbs = sizeof(Hash) / 2;
-  // One block has a latency that equals about this many bytes of the scalar loop.
-  static constexpr size_t kMinPaddedBytes = 144;
+  static constexpr size_t kMinTailBytes = std::min(Isa::kMinPaddedBytes, kBlockBytes);
   static constexpr FnvPowers<Hash, kWidth> kPowers{};
 
   // std::array would drop the vector type's alignment attribute.
@@ -54,39 +56,61 @@ class FnvPlanes {
     Vector upperCarry;
   };
 
-  // A zero byte only multiplies the state by P, so padding can be divided out again.
-  static Hash hashTail(Bytes bytes, Hash hash) {
-    if (bytes.size() < kMinPaddedBytes) {
-      if constexpr (sizeof(Hash) == 4) return scalar::fnv1a32(bytes, hash);
-      return static_cast<Hash>(scalar::fnv1a64(bytes, hash));
+  template <size_t Count>
+  static Hash hashWhole(const uint8_t* input, Hash hash) {
+    return hashBlocks<Count, 8>(input, input + (Count - 1) * kBlockBytes, hash);
+  }
+
+  // Hashes less than a block, in the fewest rows that hold it.
+  template <size_t Rows>
+  static Hash hashShort(Bytes bytes, Hash hash) {
+    if constexpr (Rows / 2 * kWidth > kMinTailBytes) {
+      if (bytes.size() <= Rows / 2 * kWidth) return hashShort<Rows / 2>(bytes, hash);
     }
-    uint8_t padded[kBlockBytes] = {};
-    std::memcpy(padded, bytes.data(), bytes.size());
-    const auto padding = static_cast<Hash>(kBlockBytes - bytes.size());
-    return hashBlocks<1>(padded, hash) * wrappingPower(kFnvInversePrime<Hash>, padding);
+    return hashPadded<1, Rows>(bytes, hash);
+  }
+
+  // Fills the last block with zeros. A zero byte only multiplies the state by P, so the padding can
+  // be divided out again.
+  template <size_t Count, size_t Rows>
+  static Hash hashPadded(Bytes bytes, Hash hash) {
+    const Bytes tail = bytes.subspan((Count - 1) * kBlockBytes);
+    const size_t padding = Rows * kWidth - tail.size();
+    if (padding == 0) return hashBlocks<Count, Rows>(bytes.data(), tail.data(), hash);
+    Vector last[Rows];
+    Isa::pad(tail, last);
+    return hashBlocks<Count, Rows>(bytes.data(), reinterpret_cast<const uint8_t*>(last), hash) *
+           kFnvInversePowers<Hash, kBlockBytes>[padding];
   }
 
   // Blocks advance together, plane by plane, so that one's latency hides behind the others' work.
-  template <size_t Count>
-  static Hash hashBlocks(const uint8_t* input, Hash hash) {
+  // The last block is at `last`, and the others are at `input`.
+  template <size_t Count, size_t Rows>
+  static Hash hashBlocks(const uint8_t* input, const uint8_t* last, Hash hash) {
+    static_assert(Count == 1 || Rows == 8);
     Block blocks[Count];
     for (size_t index = 0; index < Count; ++index) {
+      const uint8_t* block = index + 1 < Count ? input + index * kBlockBytes : last;
+      // No byte depends on a later one, so the missing rows of a short block may hold anything.
+      // Repeating its own rows lets the compiler drop most of the transposition.
       Vector rows[8];
 #pragma GCC unroll 8
-      for (size_t row = 0; row < 8; ++row)
-        rows[row] = Isa::load(input + (8 * index + row) * kWidth);
+      for (size_t row = 0; row < 8; ++row) {
+        rows[row] = row < Rows ? Isa::load(block + row * kWidth) : rows[row - Rows];
+      }
       Isa::toPlanes(rows);
       copy(rows, blocks[index].planes);
     }
     solvePlanes<0>(blocks, hash);
 
     Vector sums[kLimbs] = {};
-    constexpr size_t kFirstSlot = kFnvChunkBytes - Count * kBlockBytes;
+    constexpr size_t kBytes = Count * Rows * kWidth;
     for (size_t index = 0; index < Count; ++index) {
       const size_t offset = index * kBlockBytes;
-      accumulate(blocks[index], input + offset, kFirstSlot + offset, sums);
+      accumulate<Rows>(blocks[index], index + 1 < Count ? input + offset : last,
+                       kFnvChunkBytes - kBytes + offset, sums);
     }
-    constexpr Hash kStride = wrappingPower<Hash>(kFnvPrime<Hash>, Count * kBlockBytes);
+    constexpr Hash kStride = wrappingPower<Hash>(kFnvPrime<Hash>, kBytes);
     hash *= kStride;
 #pragma GCC unroll 4
     for (size_t limb = 0; limb < kLimbs; ++limb) {
@@ -149,13 +173,14 @@ class FnvPlanes {
     }
   }
 
+  template <size_t Rows>
   [[gnu::always_inline]] static void accumulate(const Block& block, const uint8_t* input,
                                                 size_t slot, Vector (&sums)[kLimbs]) {
     Vector rows[8];
     copy(block.planes, rows);
     Isa::toRows(rows);
 #pragma GCC unroll 8
-    for (size_t row = 0; row < 8; ++row) {
+    for (size_t row = 0; row < Rows; ++row) {
       const Vector before = rows[row] ^ Isa::load(input + row * kWidth);
       const Vector low = Isa::lowDifferences(rows[row], before);
       const Vector high = Isa::highDifferences(rows[row], before);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "hash/fnv1a.h"
@@ -22,6 +23,14 @@ constexpr Hash wrappingPower(Hash base, Hash exponent) {
 // The odd residues form a group whose order is a power of two, so this exponent acts as -1.
 template <typename Hash>
 inline constexpr Hash kFnvInversePrime = wrappingPower<Hash>(kFnvPrime<Hash>, ~Hash{0});
+
+// Element n is P^-n.
+template <typename Hash, size_t Count>
+inline constexpr std::array<Hash, Count> kFnvInversePowers = [] {
+  std::array<Hash, Count> powers{1};
+  for (size_t at = 1; at < Count; ++at) powers[at] = powers[at - 1] * kFnvInversePrime<Hash>;
+  return powers;
+}();
 
 // P^(kFnvChunkBytes - i) for each position i of a chunk, as signed 16-bit limbs. Positions are in
 // the order in which x86 unpacks a vector of `Width` bytes: the low halves of its 16-byte lanes,

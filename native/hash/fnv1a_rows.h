@@ -15,8 +15,16 @@ template <typename Ops>
 struct WithInterleavedRows : Ops {
   using Vector = typename Ops::Vector;
   using Carry = Vector;
+  // One block has a latency that equals about this many bytes of the scalar loop.
+  static constexpr size_t kMinPaddedBytes = 144;
 
   static Carry carryOf(bool bit) { return Ops::splat(bit ? 0xff : 0); }
+
+  template <size_t Rows>
+  static void pad(Bytes bytes, Vector (&rows)[Rows]) {
+    for (Vector& row : rows) row = Vector{};
+    std::memcpy(rows, bytes.data(), bytes.size());
+  }
 
   [[gnu::always_inline]] static void toPlanes(Vector (&rows)[8]) {
     exchangeAll<1, 0x55>(rows);
