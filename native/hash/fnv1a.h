@@ -7,14 +7,6 @@ namespace latchwork {
 template <typename Hash>
 inline constexpr Hash kFnvPrime = static_cast<Hash>(sizeof(Hash) == 4 ? 0x01000193 : 0x100000001b3);
 
-// The definition of FNV-1a.
-template <typename Hash>
-Hash fnv1aByteByByte(Bytes bytes, Hash hash) {
-#pragma GCC unroll 8
-  for (const uint8_t byte : bytes) hash = (hash ^ byte) * kFnvPrime<Hash>;
-  return hash;
-}
-
 // For keys that are laid end to end, the offset at which each ends.
 using KeyEnds = std::span<const uint32_t>;
 

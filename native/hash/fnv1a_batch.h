@@ -21,10 +21,17 @@ template <typename Isa, typename Hash, Hash (*HashOne)(Bytes, Hash)>
 class FnvBatch {
  public:
   static bool hash(Bytes bytes, KeyEnds ends, Hash start, std::span<Hash> hashes) {
+    if (bytes.size() < std::max(kMinBytes, ends.size() * kMinMeanKeyBytes)) {
+      if constexpr (sizeof(Hash) == 4) {
+        return scalar::fnv1a32Batch(bytes, ends, start, hashes);
+      } else {
+        return scalar::fnv1a64Batch(bytes, ends, start, hashes);
+      }
+    }
     if (hashes.size() < ends.size()) return false;
     uint32_t begin = 0;
     for (size_t first = 0; first < ends.size(); first += kKeys) {
-      const size_t count = std::min(kKeys, ends.size() - first);
+      size_t count = std::min(kKeys, ends.size() - first);
       // Another thread may write `ends`, so each is read once, and only the checked copy is used.
       uint32_t bounds[kKeys + 1];
       bounds[0] = begin;
@@ -36,18 +43,14 @@ class FnvBatch {
       }
       if (begin > bytes.size()) return false;
 
-      // A lane loads a whole piece even at the end of its key, which the last keys have no room
-      // for.
-      size_t inLanes = begin - bounds[0] < kMinGroupBytes ? 0 : count;
-      while (inLanes > 0 && bytes.size() - bounds[inLanes] < kPieceBytes) --inLanes;
-      for (size_t key = inLanes; key < count; ++key) {
-        const Bytes whole = bytes.first(bounds[key + 1]).subspan(bounds[key]);
-        hashes[first + key] =
-            whole.size() < kMinGroupBytes ? fnv1aByteByByte(whole, start) : HashOne(whole, start);
+      // A lane loads a whole piece at the end of its key, and the last keys leave no room for one.
+      for (; count > 0 && bytes.size() - bounds[count] < kPieceBytes; --count) {
+        const Bytes key = bytes.first(bounds[count]).subspan(bounds[count - 1]);
+        hashes[first + count - 1] = HashOne(key, start);
       }
-      if (inLanes == 0) continue;
-      for (size_t key = inLanes; key < kKeys; ++key) bounds[key + 1] = bounds[inLanes];
-      hashGroup(bytes, bounds, start, hashes.subspan(first, inLanes));
+      if (count == 0) continue;
+      for (size_t key = count; key < kKeys; ++key) bounds[key + 1] = bounds[count];
+      hashGroup(bytes, bounds, start, hashes.subspan(first, count));
     }
     return true;
   }
@@ -62,8 +65,9 @@ class FnvBatch {
   static constexpr size_t kWordsPerPiece = kPieceBytes / sizeof(Hash);
   // A round costs about as much as a piece of this many keys does in the scalar loop.
   static constexpr uint32_t kMinActiveKeys = 4;
-  // A group with fewer bytes than this does not repay the work of filling the lanes.
-  static constexpr uint32_t kMinGroupBytes = 224;
+  // Below either size, the scalar loop is done before the lanes have repaid their filling.
+  static constexpr size_t kMinBytes = 224;
+  static constexpr size_t kMinMeanKeyBytes = kLanes == 4 ? 18 : 48 / kLanes;
 
   // Key k lies between bounds[k] and bounds[k + 1], and a piece can be loaded at every bound.
   static void hashGroup(Bytes bytes, const uint32_t (&bounds)[kKeys + 1], Hash start,
@@ -114,7 +118,7 @@ class FnvBatch {
         const Vector position = Isa::splat(static_cast<Hash>(word * sizeof(Hash) + byte));
 #pragma GCC unroll 4
         for (size_t index = 0; index < kVectors; ++index) {
-          const Vector input = words[index][word] >> (8 * byte) & Isa::splat(Hash{0xff});
+          const Vector input = Isa::template byteOfLanes<Hash>(words[index][word], byte);
           lanes[index] = Isa::template multiplyIfBelow<Hash>(
               lanes[index], lanes[index] ^ input, position, Isa::load(sizes + index * kLanes));
         }

@@ -39,6 +39,14 @@ struct Isa {
     words[3] = _mm256_unpackhi_epi64(high, nextHigh);
   }
 
+  // A shuffle gives zero where an index has its top bit set.
+  template <typename Hash>
+  static Vector byteOfLanes(Vector lanes, size_t byte) {
+    const Vector firstBytes = sizeof(Hash) == 4 ? _mm256_setr_epi32(0, 4, 8, 12, 0, 4, 8, 12)
+                                                : _mm256_setr_epi64x(0, 8, 0, 8);
+    return _mm256_shuffle_epi8(lanes, firstBytes | splat(static_cast<Hash>(~Hash{0xff} | byte)));
+  }
+
   // GCC would turn a multiplication by a constant into shifts and additions, which are slower.
   static Vector opaque(Vector factors) {
     asm("" : "+v"(factors));

@@ -46,6 +46,11 @@ struct Isa {
     words[3] = _mm512_unpackhi_epi64(high, nextHigh);
   }
 
+  template <typename Hash>
+  static Vector byteOfLanes(Vector lanes, size_t byte) {
+    return lanes >> (8 * byte) & splat(Hash{0xff});
+  }
+
   // GCC would turn a multiplication by a constant into shifts and additions, which are slower.
   static Vector opaque(Vector factors) {
     asm("" : "+v"(factors));
