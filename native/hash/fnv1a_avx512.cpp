@@ -41,11 +41,15 @@ struct Isa {
   using Carry = Vector;
   // The shortest block has a latency that equals about this many bytes of the scalar loop.
   static constexpr size_t kMinPaddedBytes = 64;
+  static constexpr bool kHasSelect = true;
 
   static Vector load(const void* at) { return _mm512_loadu_si512(at); }
   static Carry carryOf(bool bit) { return _mm512_set1_epi32(bit ? 0x01010101 : 0); }
   static Vector majority(Vector a, Vector b, Vector c) {
     return _mm512_ternarylogic_epi64(a, b, c, 0xe8);
+  }
+  static Vector select(Vector bits, Vector ifSet, Vector ifClear) {
+    return _mm512_ternarylogic_epi64(bits, ifSet, ifClear, 0xca);
   }
 
   // Each eight bytes become a byte of each plane, from the highest down. It is its own inverse.
@@ -103,22 +107,29 @@ struct Isa {
     return _mm512_gf2p8affine_epi64_epi8(bytes, matrices, 0);
   }
 
+  static Vector fillWithParity(Vector bytes) { return transform(bytes, splatWord(~uint64_t{0})); }
+
   // Gives every byte of a 64-bit word the parities of the word's bytes, from the top bit down.
   static Vector paritiesOfBytes(Vector words) { return transform(splatWord(~uint64_t{0}), words); }
 
   // A bit's prefix has three parts: its own byte, the earlier bytes of its 64-bit word, and the
-  // earlier words. All stay in the vector unit, because a trip to the scalar unit and back would
-  // double the latency, and a block waits for eight prefixes in a row.
+  // earlier words. All stay in the vector unit, because a block waits for eight prefixes in a row,
+  // and a trip to the scalar unit is slow. A block of fewer than eight rows leaves no valid carry.
+  template <size_t Rows>
   [[gnu::always_inline]] static Vector prefixXor(Vector plane, Carry& carry) {
     const Vector ofBytes = paritiesOfBytes(plane);
-    const Vector ofWords =
-        paritiesOfBytes(_mm512_permutexvar_epi8(splatWord(0x3830282018100800), ofBytes));
     const Vector withinByte = transform(plane, splatWord(0xfffefcf8f0e0c080));
-    const Vector earlierBytes =
-        transform((ofBytes & splatWord(0xfefcf8f0e0c08000)) ^ carry, splatWord(~uint64_t{0}));
-    const Vector earlierWords = transform(ofWords, load(kEarlierWords.data()));
-    carry ^= ofWords;
-    return withinByte ^ earlierBytes ^ earlierWords;
+    const Vector earlierBytes = (ofBytes & splatWord(0xfefcf8f0e0c08000)) ^ carry;
+    if constexpr (Rows <= 2) {
+      // A row has one word of the plane, so one shift brings the only earlier word.
+      return withinByte ^ fillWithParity(earlierBytes ^ _mm512_bslli_epi128(ofBytes, 8));
+    } else {
+      const Vector ofWords =
+          paritiesOfBytes(_mm512_permutexvar_epi8(splatWord(0x3830282018100800), ofBytes));
+      carry ^= ofWords;
+      return withinByte ^ fillWithParity(earlierBytes) ^
+             transform(ofWords, load(kEarlierWords.data()));
+    }
   }
 
   static Vector subtractPairs(Vector pairs) {

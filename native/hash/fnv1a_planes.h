@@ -101,7 +101,7 @@ class FnvPlanes {
       Isa::toPlanes(rows);
       copy(rows, blocks[index].planes);
     }
-    solvePlanes<0>(blocks, hash);
+    solvePlanes<0, Rows>(blocks, hash);
 
     Vector sums[kLimbs] = {};
     constexpr size_t kBytes = Count * Rows * kWidth;
@@ -124,17 +124,27 @@ class FnvPlanes {
     for (size_t row = 0; row < 8; ++row) to[row] = from[row];
   }
 
-  template <size_t K, size_t Count>
+  template <size_t K, size_t Rows, size_t Count>
   [[gnu::always_inline]] static void solvePlanes(Block (&blocks)[Count], Hash hash) {
     // Bit K of l at the start of the next block.
     auto carry = Isa::carryOf(((hash >> K) & 1) != 0);
     for (Block& block : blocks) {
-      const Vector mixed = lowerBitsTerm<K>(block);
+      const Vector input = block.planes[K];
+      Vector flips = input;
+      if constexpr (K > 0 && Count <= 2 && Isa::kHasSelect) {
+        // So few blocks cannot hide the adders' latency. The term is prepared for both values of
+        // the plane before, and a single instruction waits for that plane.
+        flips = Isa::select(block.planes[K - 1], input ^ termIf<K>(block, ~Vector{}),
+                            input ^ termIf<K>(block, Vector{}));
+        advanceCarries<K - 1>(block);
+      } else if constexpr (K > 0) {
+        advanceCarries<K - 1>(block);
+        flips ^= lowerBitsTerm<K>(block);
+      }
       // The prefix is bit K of l after each byte, which is x_K xor f_K.
-      block.planes[K] = Isa::prefixXor(block.planes[K] ^ mixed, carry) ^ mixed;
-      advanceCarries<K>(block);
+      block.planes[K] = Isa::template prefixXor<Rows>(flips, carry) ^ (flips ^ input);
     }
-    if constexpr (K < 7) solvePlanes<K + 1>(blocks, hash);
+    if constexpr (K < 7) solvePlanes<K + 1, Rows>(blocks, hash);
   }
 
   // P mod 256 is 3 + 16 * 9 for 32 bits and 3 + 16 * 11 for 64. This is plane K of 9x or 11x.
@@ -153,6 +163,15 @@ class FnvPlanes {
     if constexpr (K >= 4) term ^= upperAddend<K - 4>(block);
     if constexpr (K >= 5) term ^= block.upperCarry;
     return term;
+  }
+
+  // What f_K would be if plane K - 1 of x were `previous`.
+  template <size_t K>
+  [[gnu::always_inline]] static Vector termIf(const Block& block, Vector previous) {
+    Block guess = block;
+    guess.planes[K - 1] = previous;
+    advanceCarries<K - 1>(guess);
+    return lowerBitsTerm<K>(guess);
   }
 
   // One step of two ripple adders: x + 2x, and that sum's upper half plus upperAddend.

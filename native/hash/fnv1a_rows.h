@@ -17,6 +17,7 @@ struct WithInterleavedRows : Ops {
   using Carry = Vector;
   // One block has a latency that equals about this many bytes of the scalar loop.
   static constexpr size_t kMinPaddedBytes = 144;
+  static constexpr bool kHasSelect = false;
 
   static Carry carryOf(bool bit) { return Ops::splat(bit ? 0xff : 0); }
 
@@ -33,6 +34,7 @@ struct WithInterleavedRows : Ops {
   }
   [[gnu::always_inline]] static void toRows(Vector (&planes)[8]) { toPlanes(planes); }
 
+  template <size_t Rows>
   [[gnu::always_inline]] static Vector prefixXor(Vector plane, Carry& carry) {
     const Vector withinRows = Ops::prefixXorOfBytes(plane);
     const Vector rowTotals = Ops::splatLastByte(withinRows);
