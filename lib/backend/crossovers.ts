@@ -6,7 +6,7 @@ import type { Kernels } from './kernels.js';
 // pays; `npm run bench -- crossover` shows both sides of each.
 export const CROSSOVERS = {
   FNV32_BYTES: 256,
-  FNV64_BYTES: 96,
+  FNV64_BYTES: 64,
   ADLER_BYTES: 144,
   CRC_BYTES: 96,
   BATCH_BYTES: 256,
@@ -21,18 +21,25 @@ export const CROSSOVERS = {
   RELEASE_BYTES: 256,
 } as const;
 
+/** The bytes from which 32-bit FNV-1a pays at a SIMD level. Its fixed cost differs between levels. */
+export function fnv32Crossover(simd: string): number {
+  if (simd === 'avx512') return 96;
+  return simd === 'avx2' ? 192 : CROSSOVERS.FNV32_BYTES;
+}
+
 /** On other memory, V8's `set` and `fill` are already memmove and memset. */
 function isShared(bytes: Uint8Array): boolean {
   return isSharedBuffer(bytes.buffer);
 }
 
 /** The kernels of the native backend: C++ from each crossover up, and TypeScript below it. */
-export function withCrossovers(native: Kernels, fallback: Kernels): Kernels {
+export function withCrossovers(native: Kernels, fallback: Kernels, simd: string): Kernels {
   // V8 folds a local constant into the code, but not an export.
   const from = CROSSOVERS;
+  const fnv32Bytes = fnv32Crossover(simd);
   return {
     fnv1a32: (bytes, length, state) =>
-      length < from.FNV32_BYTES
+      length < fnv32Bytes
         ? fallback.fnv1a32(bytes, length, state)
         : native.fnv1a32(bytes, length, state),
     fnv1a64: (bytes, length, state) =>

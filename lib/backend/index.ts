@@ -49,7 +49,7 @@ function chooseLevel(addon: Addon, wanted: string | undefined): Choice {
   const native = { ...addon.levels[simd] };
   return {
     backend,
-    kernels: withCrossovers(native, fallback),
+    kernels: withCrossovers(native, fallback, simd),
     waits: addon.isSupported ? native : undefined,
     system: { ...addon.system },
   };
