@@ -31,6 +31,26 @@ describe.runIf(backend.name === 'native')('the addon', () => {
     }
   });
 
+  test('hashes like the scalar level at every alignment, around each change of method', () => {
+    const memory = noise(46_000);
+    const boundaries = [64, 128, 144, 256, 400, 512, 576, 640, 1024, 2048, 28_800, 45_312];
+    const lengths = boundaries.flatMap((length) => [length - 1, length, length + 1]);
+    for (let offset = 0; offset < 64; offset++) {
+      const bytes = memory.subarray(offset);
+      const run = (kernels) =>
+        lengths.flatMap((length) => {
+          const state = Int32Array.of(offset, ~offset);
+          kernels.fnv1a64(bytes, length, state);
+          return [
+            ...state,
+            kernels.fnv1a32(bytes, length, ~offset),
+            kernels.crc32c(bytes, length, offset),
+          ];
+        });
+      expect(run(native)).toEqual(run(addon.levels.scalar));
+    }
+  });
+
   test.each(LEB128_TYPES)('decodes $type from noise like the fallback', ({ Type }) => {
     fc.assert(
       fc.property(anyView, fc.nat(300), (bytes, count) => {
@@ -109,5 +129,29 @@ describe.runIf(backend.name === 'native')('the addon', () => {
       native.encodeLeb128(new Int32Array(input.buffer), memory.subarray(0, 2048));
     }
     expect(new Set(memory.subarray(2048))).toEqual(new Set([0xa5]));
+  });
+
+  test('stays in bounds while another thread rewrites the ends of a batch', async () => {
+    const ends = new Uint32Array(new SharedArrayBuffer(4 * 200));
+    for (let key = 0; key < ends.length; key++) ends[key] = 20 * (key + 1);
+    const scribbler = thread(({ tell }, words) => {
+      tell('started');
+      for (let turn = 0; ; turn++) {
+        const key = turn % words.length;
+        Atomics.store(words, key, turn % 3 === 0 ? 0 : 0xfffffff0);
+        Atomics.store(words, key, 20 * (key + 1));
+      }
+    }, ends);
+    await scribbler.next();
+    const bytes = noise(4000);
+    const memory = new Uint8Array(4096).fill(0xa5);
+    const narrow = new Uint32Array(memory.buffer, 0, 200);
+    const wide = new BigUint64Array(memory.buffer, 0, 200);
+    const start = Int32Array.of(1, 2);
+    for (let turn = 0; turn < 20_000; turn++) {
+      native.fnv1a32Batch(bytes, ends, 1, narrow);
+      native.fnv1a64Batch(bytes, ends, start, wide);
+    }
+    expect(new Set(memory.subarray(wide.byteLength))).toEqual(new Set([0xa5]));
   });
 });

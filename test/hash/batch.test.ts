@@ -25,6 +25,37 @@ describe.each([
     );
   });
 
+  test.each([
+    ['0 to 49 bytes', (key) => (key * 37) % 50],
+    ['about 32 bytes', (key) => 31 + (key % 3)],
+    ['3 bytes, with a few long ones', (key) => (key % 29 === 5 ? 700 + key : 3)],
+    ['no bytes, after a few long ones', (key) => (key < 5 ? 100 : 0)],
+  ])('hashes every number of keys of %s', (_lengths, lengthOf) => {
+    const memory = noise(8000);
+    const ends = new Uint32Array(140);
+    for (let key = 0; key < ends.length; key++) ends[key] = (ends[key - 1] ?? 0) + lengthOf(key);
+    for (let count = 1; count <= ends.length; count++) {
+      const spare = count % 2 === 0 ? 0 : count % 19;
+      const bytes = memory.subarray(count % 64).subarray(0, ends[count - 1] + spare);
+      const some = ends.subarray(0, count);
+      const expected = Array.from(some, (end, key) =>
+        hash(bytes.subarray(ends[key - 1] ?? 0, end)),
+      );
+      expect([...batch({ bytes, ends: some })]).toEqual(expected);
+    }
+  });
+
+  test('refuses a wrong end at any place among many keys', () => {
+    const bytes = noise(2800);
+    for (let key = 1; key < 140; key++) {
+      for (const wrong of [20 * key - 1, 2801, 0xffffffff]) {
+        const ends = Uint32Array.from({ length: 140 }, (_, index) => 20 * (index + 1));
+        ends[key] = wrong;
+        expect(() => batch({ bytes, ends })).toThrow(RangeError);
+      }
+    }
+  });
+
   test('cuts packed keys of one length', () => {
     const bytes = noise(1600);
     const expected = Array.from({ length: 100 }, (_, key) =>

@@ -1,6 +1,6 @@
 #pragma once
 
-// A level's LEB128 against the scalar level's, for the tests and the fuzzers.
+// A level's LEB128 and batches against the scalar level's, for the tests and the fuzzers.
 
 #include <algorithm>
 #include <vector>
@@ -29,6 +29,20 @@ struct Leb128Of<uint64_t> {
 };
 
 inline const SimdLevel& scalarLevel() { return *supportedSimdLevels().front(); }
+
+// Compares the batches of both widths. They must also agree on whether `ends` is valid.
+inline bool hashesBatchLikeScalar(const SimdLevel& level, Bytes bytes, KeyEnds ends,
+                                  uint64_t start) {
+  const auto agrees = [&]<typename Hash>(auto kernel, Hash from) {
+    std::vector<Hash> actual(ends.size());
+    std::vector<Hash> expected(ends.size());
+    const bool isValid = (scalarLevel().*kernel)(bytes, ends, from, expected);
+    return (level.*kernel)(bytes, ends, from, actual) == isValid &&
+           (!isValid || actual == expected);
+  };
+  return agrees(&SimdLevel::fnv1a32Batch, static_cast<uint32_t>(start)) &&
+         agrees(&SimdLevel::fnv1a64Batch, start);
+}
 
 template <typename Word>
 bool decodesLikeScalar(const SimdLevel& level, Bytes bytes, size_t room, bool isSigned) {

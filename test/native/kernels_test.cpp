@@ -2,12 +2,17 @@
 // sees any access beyond them.
 
 #include <gtest/gtest.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <random>
 
 #include "comparisons.h"
 #include "cpu/simd_level.h"
+#include "cpu/target.h"
+#include "cpu/x64_features.h"
 
 namespace latchwork {
 namespace {
@@ -67,7 +72,7 @@ class Kernels : public testing::TestWithParam<const SimdLevel*> {
 };
 
 TEST_P(Kernels, HashLikeScalar) {
-  for (size_t size = 0; size < 12'000; size += size < 600 ? 1 : 97) {
+  for (size_t size = 0; size < 12'000; size += size < 2700 ? 1 : 97) {
     const auto bytes = noise(size);
     const auto start = static_cast<uint32_t>(below(kAdlerModulus));
     ASSERT_EQ(level().fnv1a32(bytes, start), scalar::fnv1a32(bytes, start)) << size;
@@ -87,6 +92,63 @@ TEST_P(Kernels, HashKeysLikeScalar) {
     scalar::fnv1a32Keys(bytes, keyBytes, 7, expected);
     ASSERT_EQ(actual, expected) << keyBytes;
   }
+}
+
+// The stripes' length, and with it their shift factors, changes with every few hundred bytes.
+TEST_P(Kernels, Crc32cLikeScalarForEveryLengthOfChunk) {
+  const auto bytes = noise(100'000);
+  uint32_t expected = 7;
+  for (size_t size = 0; size + 101 <= bytes.size(); size += 101) {
+    ASSERT_EQ(level().crc32c(Bytes(bytes).first(size), 7), expected) << size;
+    expected = scalar::crc32c(Bytes(bytes).subspan(size, 101), expected);
+  }
+}
+
+#ifdef LATCHWORK_X64
+// On a CPU with VPCLMULQDQ, no level gives this kernel a long input.
+TEST(Crc32c, LikeScalarWithoutVpclmul) {
+  if (!hasAvx2()) GTEST_SKIP() << "The CPU lacks AVX2";
+  std::mt19937 random{1};
+  for (std::vector<uint8_t> bytes; bytes.size() < 6500; bytes.push_back(random() & 0xff)) {
+    ASSERT_EQ(avx2::crc32c(bytes, 7), scalar::crc32c(bytes, 7)) << bytes.size();
+  }
+}
+#endif
+
+TEST_P(Kernels, HashBatchesLikeScalar) {
+  for (size_t round = 0; round < 1000; ++round) {
+    std::vector<uint32_t> ends(round % 200);
+    const size_t limit = 1 + below(50);
+    uint32_t end = 0;
+    for (uint32_t& each : ends) each = end += below(below(40) == 0 ? 700 : limit);
+    const auto bytes = noise(end + (round % 3 == 0 ? below(20) : 0));
+    ASSERT_TRUE(hashesBatchLikeScalar(level(), bytes, ends, ~round)) << round;
+    if (ends.empty()) continue;
+    const std::array<size_t, 4> wrongEnds{0, bytes.size() + 1, 0x80000000, 0xffffffff};
+    ends[below(ends.size())] = static_cast<uint32_t>(wrongEnds[below(4)]);
+    ASSERT_TRUE(hashesBatchLikeScalar(level(), bytes, ends, ~round)) << round;
+  }
+}
+
+// GCC's AddressSanitizer does not see masked loads, but the pages on both sides of the input do.
+TEST_P(Kernels, HashWithoutTouchingTheNeighbouringPages) {
+  const auto pageBytes = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  void* mapping = mmap(nullptr, 3 * pageBytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  ASSERT_NE(mapping, MAP_FAILED);
+  const MutableBytes page(static_cast<uint8_t*>(mapping) + pageBytes, pageBytes);
+  ASSERT_EQ(mprotect(page.data(), pageBytes, PROT_READ | PROT_WRITE), 0);
+  std::ranges::copy(noise(pageBytes), page.begin());
+  for (uint32_t size = 0; size <= 1100; ++size) {
+    std::vector<uint32_t> ends;
+    for (uint32_t end = size % 23; end <= size; end += 23) ends.push_back(end);
+    for (const Bytes bytes : {page.first(size), page.last(size)}) {
+      ASSERT_EQ(level().fnv1a32(bytes, 7), scalar::fnv1a32(bytes, 7)) << size;
+      ASSERT_EQ(level().fnv1a64(bytes, 7), scalar::fnv1a64(bytes, 7)) << size;
+      ASSERT_EQ(level().crc32c(bytes, 7), scalar::crc32c(bytes, 7)) << size;
+      ASSERT_TRUE(hashesBatchLikeScalar(level(), bytes, ends, 7)) << size;
+    }
+  }
+  munmap(mapping, 3 * pageBytes);
 }
 
 TEST_P(Kernels, Leb128RoundTrips) {

@@ -1,4 +1,5 @@
-// The first eight bytes are the starting state, and choose a length of key. The rest is hashed.
+// The first eight bytes are the starting state, and choose a length of key. The rest is hashed,
+// and also gives the lengths of the keys of a batch.
 
 #include <cstdlib>
 
@@ -21,9 +22,18 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
                                  level.crc32c(bytes, start)});
     return std::pair(hashes, level.fnv1a64(bytes, wide));
   };
+  std::vector<uint32_t> ends;
+  for (size_t at = 0, end = 0; at < bytes.size(); ++at) {
+    end += bytes[at] >> (wide >> 55 & 7);
+    if (end > bytes.size()) break;
+    ends.push_back(static_cast<uint32_t>(end));
+  }
+  // Some inputs replace one end, which is then seldom valid.
+  if (!ends.empty() && (wide >> 52 & 7) == 0) ends[(wide >> 32) % ends.size()] = start;
   const auto expected = hashesOf(scalarLevel());
   for (const SimdLevel* level : supportedSimdLevels()) {
     if (hashesOf(*level) != expected) std::abort();
+    if (!hashesBatchLikeScalar(*level, bytes, ends, wide)) std::abort();
   }
   return 0;
 }
