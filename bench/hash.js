@@ -1,8 +1,9 @@
+import { crc32c as nodeRsCrc32c } from '@node-rs/crc32';
 import adler from 'adler-32';
 import fnvPlus from 'fnv-plus';
 import { createCRC32 } from 'hash-wasm';
-import { adler32, crc32c, fnv1a32, fnv1a32Batch, fnv1a64 } from 'latchwork';
-import { MiB, randomBytes, readHead, sizeName } from './harness/inputs.js';
+import { adler32, crc32c, fnv1a32, fnv1a32Batch, fnv1a64, fnv1a64Batch } from 'latchwork';
+import { KiB, MiB, randomBytes, readHead, seededRandom, sizeName } from './harness/inputs.js';
 
 function imulLoop(bytes, start, end) {
   let hash = 0x811c9dc5 | 0;
@@ -41,6 +42,63 @@ function stringCases(chars, count) {
   ];
 }
 
+function shortFnvCase(length) {
+  return {
+    name: `FNV-1a 32, ${sizeName(length)}`,
+    simd: true,
+    peers: ['Math.imul loop'],
+    prepare() {
+      const bytes = randomBytes(length);
+      return {
+        latchwork: () => fnv1a32(bytes),
+        'Math.imul loop': () => imulLoop(bytes, 0, bytes.length),
+      };
+    },
+  };
+}
+
+function crcCase(bytes) {
+  return {
+    name: `CRC-32C, ${sizeName(bytes.length)}`,
+    simd: true,
+    peers: ['@node-rs/crc32', 'hash-wasm'],
+    async prepare() {
+      const wasm = await createCRC32(0x82f63b78);
+      return {
+        latchwork: () => crc32c(bytes),
+        '@node-rs/crc32': () => nodeRsCrc32c(bytes),
+        'hash-wasm': () => Number.parseInt(wasm.init().update(bytes).digest(), 16),
+      };
+    },
+  };
+}
+
+function mixedBatchCase(bits, batch, hash, Hashes) {
+  const count = 4096;
+  return {
+    name: `FNV-1a ${bits} batch, a key of 4 to 40 bytes`,
+    operations: count,
+    simd: true,
+    scalar: true,
+    peers: ['a call a key'],
+    prepare() {
+      const random = seededRandom();
+      const ends = new Uint32Array(count);
+      for (let key = 0; key < count; key++) ends[key] = (ends[key - 1] ?? 0) + 4 + (random() % 37);
+      const bytes = randomBytes(ends[count - 1]);
+      const views = Array.from(ends, (end, key) => bytes.subarray(ends[key - 1] ?? 0, end));
+      return {
+        latchwork: () => batch({ bytes, ends }),
+        'a call a key'() {
+          const hashes = new Hashes(count);
+          for (let key = 0; key < count; key++) hashes[key] = hash(views[key]);
+          return hashes;
+        },
+      };
+    },
+  };
+}
+
 export function cases({ file }) {
   const bytes = readHead(file, MiB);
   const size = sizeName(bytes.length);
@@ -66,18 +124,9 @@ export function cases({ file }) {
         'adler-32': () => adler.buf(bytes) >>> 0,
       }),
     },
-    {
-      ...bulk,
-      name: `CRC-32C, ${size}`,
-      peers: ['hash-wasm'],
-      async prepare() {
-        const wasm = await createCRC32(0x82f63b78);
-        return {
-          latchwork: () => crc32c(bytes),
-          'hash-wasm': () => Number.parseInt(wasm.init().update(bytes).digest(), 16),
-        };
-      },
-    },
+    { ...bulk, ...crcCase(bytes) },
+    ...[4 * KiB, 64 * KiB].map((length) => crcCase(randomBytes(length))),
+    ...[128, 256, KiB].map(shortFnvCase),
     {
       name: 'FNV-1a 32 batch, a 16-byte key',
       operations: 4096,
@@ -100,6 +149,8 @@ export function cases({ file }) {
         };
       },
     },
+    mixedBatchCase(32, fnv1a32Batch, fnv1a32, Uint32Array),
+    mixedBatchCase(64, fnv1a64Batch, fnv1a64, BigUint64Array),
     ...stringCases(16, 200),
     ...stringCases(1024, 20),
   ];
