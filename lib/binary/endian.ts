@@ -19,6 +19,11 @@ export function checkEndian(endian: Endian | undefined): Endian {
   return endian === undefined ? 'little' : checkChoice('options.endian', endian, ENDIANS);
 }
 
+/** Checks a value that is assigned to an `endian` property, where undefined is not a default. */
+export function checkAssignedEndian(endian: Endian): Endian {
+  return checkChoice('endian', endian, ENDIANS);
+}
+
 export function elementBytes(name: string, values: NumericArray): Uint8Array {
   if (typedArrayName(values) === undefined) throw wrongType(name, 'a typed array', values);
   return viewBytes(name, values);

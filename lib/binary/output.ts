@@ -6,7 +6,7 @@ import { isBytes } from '../core/kinds.js';
 import { type ByteSource, copyOf, overlaps, partOf, viewBytes } from '../core/views.js';
 import type { CachingBufferManager, Rental } from '../memory/index.js';
 import { fastViewOf } from './data-view.js';
-import { checkEndian, type Endian } from './endian.js';
+import { checkAssignedEndian, checkEndian, type Endian } from './endian.js';
 
 /** Options for `new BinaryWriter`. */
 export interface BinaryWriterOptions {
@@ -26,8 +26,6 @@ const NOTHING = new Uint8Array(0);
 
 /** The memory of a `BinaryWriter`: growing, pooled or fixed. */
 export class Output {
-  /** The byte order in which fixed-size numbers are written. */
-  readonly endian: Endian;
   /** @internal */
   protected bytes: Uint8Array;
   /** @internal */
@@ -38,6 +36,7 @@ export class Output {
   protected readonly fixed: boolean;
   /** @internal Why it last failed to grow. */
   protected growthError: unknown;
+  #endian: Endian;
   readonly #pool: CachingBufferManager | undefined;
   #rental: Rental | undefined;
   #disposed = false;
@@ -51,12 +50,21 @@ export class Output {
       if (buffer !== undefined)
         throw new TypeError('Give options.buffer or options.pool, not both');
     }
-    this.endian = checkEndian(endian);
+    this.#endian = checkEndian(endian);
     this.fixed = buffer !== undefined;
     this.#pool = pool;
     if (buffer !== undefined) this.bytes = viewBytes('options.buffer', buffer);
     else this.bytes = pool === undefined ? new Uint8Array(FIRST_CAPACITY) : NOTHING;
     this.fastView = fastViewOf(this.bytes);
+  }
+
+  /** The byte order in which fixed-size numbers are written. Set it to change the later writes. */
+  get endian(): Endian {
+    return this.#endian;
+  }
+
+  set endian(endian: Endian) {
+    this.#endian = checkAssignedEndian(endian);
   }
 
   /** How many bytes have been written. */
