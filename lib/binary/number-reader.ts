@@ -3,7 +3,7 @@ import { checkCount, checkInteger, checkObject } from '../core/arguments.js';
 import * as scratch from '../core/halves.js';
 import { type ByteSource, viewBytes } from '../core/views.js';
 import { fastViewOf } from './data-view.js';
-import { checkEndian, type Endian } from './endian.js';
+import { checkAssignedEndian, checkEndian, type Endian } from './endian.js';
 import { badInput, badVarint, truncated } from './input-errors.js';
 import { decodeVlq } from './vlq.js';
 import { decodeZigzag } from './zigzag.js';
@@ -33,8 +33,6 @@ export interface Shortage {
 
 /** The position of a `BinaryReader`, and its reads of up to 64 bits. */
 export class NumberReader {
-  /** The byte order in which fixed-size numbers are read. */
-  readonly endian: Endian;
   /** @internal Its length is read afresh each time, as it can be detached or resized. */
   protected readonly bytes: Uint8Array;
   /** @internal */
@@ -50,6 +48,7 @@ export class NumberReader {
   shortError: Error | undefined;
   /** @internal Spares the next parse from searching the same bytes. */
   shortage: Shortage | undefined;
+  #endian: Endian;
   readonly #view: DataView | undefined;
 
   constructor(bytes: ByteSource, options?: BinaryReaderOptions) {
@@ -57,9 +56,18 @@ export class NumberReader {
     this.#view = fastViewOf(this.bytes);
     const { endian, maxLength = Infinity } =
       options === undefined ? NO_OPTIONS : checkObject('options', options);
-    this.endian = checkEndian(endian);
+    this.#endian = checkEndian(endian);
     this.maxLength =
       maxLength === Infinity ? maxLength : checkCount('options.maxLength', maxLength);
+  }
+
+  /** The byte order in which fixed-size numbers are read. Set it to change the later reads. */
+  get endian(): Endian {
+    return this.#endian;
+  }
+
+  set endian(endian: Endian) {
+    this.#endian = checkAssignedEndian(endian);
   }
 
   /** The offset of the next read. Set it to seek. */

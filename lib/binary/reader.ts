@@ -166,14 +166,15 @@ export class BinaryReader extends NumberReader {
     return values;
   }
 
-  /** Reads a type of your own. If the codec throws, the position goes back to where it was. */
+  /** Reads a type of your own. If the codec throws, the position and `endian` are restored. */
   read<T>(codec: Pick<Codec<T>, 'read'>): T {
     checkFunction('codec.read', codec?.read);
-    const start = this.at;
+    const { at: start, endian } = this;
     try {
       return codec.read(this);
     } catch (error) {
       this.at = start;
+      this.endian = endian;
       throw error;
     }
   }

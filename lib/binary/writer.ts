@@ -115,10 +115,10 @@ export class BinaryWriter extends NumberWriter {
     return this;
   }
 
-  /** Writes a type of your own. If the codec throws, the position goes back to where it was. */
+  /** Writes a type of your own. If the codec throws, the position and `endian` are restored. */
   write<T>(codec: Pick<Codec<T>, 'write'>, value: T): this {
     checkFunction('codec.write', codec?.write);
-    const start = this.at;
+    const { at: start, endian } = this;
     try {
       const result: unknown = codec.write(this, value);
       if (!isPromise(result)) return this;
@@ -126,6 +126,7 @@ export class BinaryWriter extends NumberWriter {
       throw new TypeError('write returned a promise, but must make all its writes at once');
     } catch (error) {
       this.at = start;
+      this.endian = endian;
       throw error;
     }
   }

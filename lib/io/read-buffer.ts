@@ -31,7 +31,6 @@ export class ReadBuffer {
   /** After a short attempt: how many unread bytes it needs at least, and what it would have thrown. */
   needed = 0;
   shortError: unknown;
-  readonly #endian: Endian;
   readonly #maxLength: number;
   #rental: Rental | undefined;
   #memory: Uint8Array = NOTHING;
@@ -41,9 +40,17 @@ export class ReadBuffer {
   #reader: BinaryReader;
 
   constructor(endian: Endian, maxLength: number) {
-    this.#endian = endian;
     this.#maxLength = maxLength;
-    this.#reader = this.#newReader(0, undefined);
+    this.#reader = this.#newReader(0, undefined, endian);
+  }
+
+  /** The byte order of the next attempt. An attempt that succeeds may change it. */
+  get endian(): Endian {
+    return this.#reader.endian;
+  }
+
+  set endian(endian: Endian) {
+    this.#reader.endian = endian;
   }
 
   /** The stream's offset of the first unread byte. */
@@ -117,12 +124,14 @@ export class ReadBuffer {
   /** Consumes what `read` parses, or nothing. Errors have the stream's offsets. */
   attempt<T>(read: (reader: BinaryReader) => T): T | typeof SHORT {
     const reader = this.#reader;
-    const start = reader.position;
+    const { position: start, endian } = reader;
     this.hasNews = false;
     try {
       return read(reader);
     } catch (error) {
       reader.position = start;
+      // The next attempt starts again from the bytes that came before any change of byte order.
+      reader.endian = endian;
       return this.#explain(error, start);
     }
   }
@@ -151,9 +160,13 @@ export class ReadBuffer {
     );
   }
 
-  #newReader(position: number, shortage: Shortage | undefined): BinaryReader {
+  #newReader(
+    position: number,
+    shortage: Shortage | undefined,
+    endian: Endian = this.endian,
+  ): BinaryReader {
     const bytes = this.#memory.subarray(0, this.#end);
-    const reader = new BinaryReader(bytes, { endian: this.#endian, maxLength: this.#maxLength });
+    const reader = new BinaryReader(bytes, { endian, maxLength: this.#maxLength });
     reader.position = position;
     reader.isPartial = !this.isFinal;
     reader.shortage = shortage;

@@ -2,7 +2,7 @@
 
 import { AsyncMutex } from '../async/locks/mutex.js';
 import type { Codec } from '../binary/codec.js';
-import { checkEndian, type Endian } from '../binary/endian.js';
+import { checkAssignedEndian, checkEndian, type Endian } from '../binary/endian.js';
 import { truncated } from '../binary/input-errors.js';
 import type { BinaryReader } from '../binary/reader.js';
 import { type Abortable, listenForAbort, stopListening } from '../core/abort-listeners.js';
@@ -38,6 +38,11 @@ const LONG_READ_BYTES = 15 * CHUNK_BYTES;
 /** Takes in more bytes, and says whether there were any. */
 export type Pull = () => Promise<boolean>;
 
+/** One assignment to `endian`. Its identity tells it from another assignment of the same value. */
+interface EndianSwitch {
+  readonly endian: Endian;
+}
+
 /** The buffering, seeking and lifetime of an `AsyncBinaryReader`. */
 export class StreamReader {
   /** @internal */
@@ -52,6 +57,9 @@ export class StreamReader {
   /** A read of the source. It outlives a call that times out, and then serves the next. */
   #reading: Promise<void> | undefined;
   #readBytes = CHUNK_BYTES;
+  /** These two differ while calls that were made before the latest assignment are still pending. */
+  #latestSwitch: EndianSwitch | undefined;
+  #appliedSwitch: EndianSwitch | undefined;
   #failure: { error: unknown } | undefined;
   #closed: Promise<Uint8Array> | undefined;
 
@@ -64,6 +72,20 @@ export class StreamReader {
     this.#signal = signal;
     if (signal?.aborted) this.#onAbort.abort(signal.reason);
     else if (signal) listenForAbort(signal, this.#onAbort);
+  }
+
+  /**
+   * The byte order of fixed-width numbers. Set it to change the later calls. An assignment takes its
+   * place in the order of calls, so it does not affect a read that is still pending.
+   */
+  get endian(): Endian {
+    const latest = this.#latestSwitch;
+    return latest && latest !== this.#appliedSwitch ? latest.endian : this.buffer.endian;
+  }
+
+  set endian(endian: Endian) {
+    this.#latestSwitch = { endian: checkAssignedEndian(endian) };
+    if (!this.#turns.isLocked) this.#applySwitch(this.#latestSwitch);
   }
 
   /** The offset of the next read. */
@@ -234,16 +256,26 @@ export class StreamReader {
     work: (pull: Pull, deadline: IoDeadline) => Promise<T>,
   ): Promise<T> {
     const deadline = new IoDeadline(options, this.#lifetime.signal);
+    const precedingSwitch = this.#latestSwitch;
     try {
       const guard = this.#turns.tryAcquire() ?? (await this.#turns.acquire(options));
       try {
+        this.#applySwitch(precedingSwitch);
         return await work(() => this.#pull(deadline), deadline);
       } finally {
         guard.release();
+        if (!this.#turns.isLocked) this.#applySwitch(this.#latestSwitch);
       }
     } finally {
       deadline.end();
     }
+  }
+
+  /** Applies an assignment only once, because a codec may have changed the byte order since. */
+  #applySwitch(assignment: EndianSwitch | undefined): void {
+    if (assignment === undefined || assignment === this.#appliedSwitch) return;
+    this.#appliedSwitch = assignment;
+    this.buffer.endian = assignment.endian;
   }
 
   #isIdle(options: WaitOptions | undefined): boolean {

@@ -57,6 +57,18 @@ export class StreamWriter {
     else if (signal) listenForAbort(signal, this.#onAbort);
   }
 
+  /**
+   * The byte order of fixed-width numbers. Set it to change the later writes. A write that is still
+   * pending has been encoded already, so it keeps its byte order.
+   */
+  get endian(): Endian {
+    return this.#buffer.endian;
+  }
+
+  set endian(endian: Endian) {
+    this.#buffer.endian = endian;
+  }
+
   /** The number of bytes written so far. After a `seek`, it is the offset in the file. */
   get position(): number {
     return this.#origin + this.#buffer.position;
@@ -187,7 +199,7 @@ export class StreamWriter {
     const buffer = this.#buffer;
     this.#isUsable = false;
     this.#origin = this.position;
-    this.#buffer = new BinaryWriter();
+    this.#buffer = new BinaryWriter({ endian: buffer.endian });
     return buffer;
   }
 
