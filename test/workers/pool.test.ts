@@ -76,6 +76,15 @@ test('a task is cancelled by id, abort or timeout, queued or running, and the po
   expect(errors).toEqual([['running', 'ERR_CANCELLED']]);
 });
 
+test('a task that is cancelled while its thread starts does not hold up the next', async () => {
+  const pool = newPool();
+  const { task } = occupy(pool);
+  pool.cancel(task.id);
+  expect(await codes([task, pool.run('next')])).toEqual(['ERR_CANCELLED', 'next']);
+  await pool.close();
+  expect(pool.threads).toBe(0);
+});
+
 test('cancelAll starts none of the queued tasks', async () => {
   const pool = newPool();
   const outcomes = codes([occupy(pool).task, pool.run(1), pool.run(2)]);
