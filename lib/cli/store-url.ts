@@ -13,6 +13,7 @@ import { redisStore } from './redis-url.js';
 import { UsageError } from './usage-error.js';
 
 interface Pg {
+  Client: { prototype: { unref?: unknown } };
   Pool: new (options: object) => PostgresPool & { on(event: 'error', listener: () => void): void };
 }
 
@@ -37,11 +38,12 @@ function etcdStore(url: string): LeaseStore {
 }
 
 function postgresStore(url: string): LeaseStore {
-  const { Pool } = requirePeer<Pg>('pg', 'A postgres:// store');
+  const { Client, Pool } = requirePeer<Pg>('pg', 'A postgres:// store');
   const pool = new Pool({
     connectionString: url,
     max: 4,
-    allowExitOnIdle: true,
+    // With this option the pool calls `unref`, which a client of pg before 8.7 lacks.
+    allowExitOnIdle: Client.prototype.unref !== undefined,
     connectionTimeoutMillis: 5000,
     query_timeout: 5000,
   });

@@ -6,7 +6,7 @@ import { quoteIdentifier } from './quoting.js';
 
 /** The part of a `pg` client that is used here. */
 interface Client {
-  readonly connection?: { readonly stream?: { destroy(): void } };
+  readonly connection?: { readonly stream?: { destroy(): void; unref?(): void } };
   connect(): Promise<unknown>;
   query(text: string): Promise<unknown>;
   end(): Promise<unknown>;
@@ -38,6 +38,12 @@ const PROBE_TIMEOUT_MS = 2000;
 /** A connection can die without a sign, and firewalls drop one that stays idle. */
 const PROBE_INTERVAL_MS = 30_000;
 const CLOSE_TIMEOUT_MS = 1000;
+
+/** Lets the process exit while the client is connected. A client of pg before 8.7 has no `unref`. */
+function unref(client: Client): void {
+  if (client.unref) client.unref();
+  else client.connection?.stream?.unref?.();
+}
 
 export function canListen(pool: PostgresPool): pool is ListeningPool {
   const { Client, options } = pool as Partial<ListeningPool>;
@@ -95,10 +101,10 @@ export class ListenConnection {
     });
     this.#after(CONNECT_TIMEOUT_MS, () => this.#lose(false));
     const connected = client.connect();
-    client.unref?.();
+    unref(client);
     await connected;
     // TLS has replaced the socket by now.
-    client.unref?.();
+    unref(client);
     await client.query(`LISTEN ${quoteIdentifier(this.#channel)}`);
     this.#isListening = true;
     if (!this.#isClosed) this.#probe();
