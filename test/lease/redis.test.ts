@@ -98,14 +98,17 @@ describe('Redis', { tags: ['redis'] }, () => {
       queueContract(() => Promise.all([newQueue(), newQueue()]), { isAtomic: true });
     });
 
-    test("puts keys and channels under the client's own prefix", async () => {
-      const [keyPrefix, name] = [`${randomUUID()}:`, 'a {b} %7B'];
-      const store = new RedisLeaseStore(await library.single(server, { keyPrefix }));
-      await expectHandOver(await newStore({ prefix: `${keyPrefix}latchwork:` }), store, name);
-      expect(await server.call('KEYS', `${keyPrefix}*`)).toEqual([
-        `${keyPrefix}latchwork:{a %7Bb%7D %257B}`,
-      ]);
-    });
+    test.runIf(library.hasKeyPrefix)(
+      "puts keys and channels under the client's own prefix",
+      async () => {
+        const [keyPrefix, name] = [`${randomUUID()}:`, 'a {b} %7B'];
+        const store = new RedisLeaseStore(await library.single(server, { keyPrefix }));
+        await expectHandOver(await newStore({ prefix: `${keyPrefix}latchwork:` }), store, name);
+        expect(await server.call('KEYS', `${keyPrefix}*`)).toEqual([
+          `${keyPrefix}latchwork:{a %7Bb%7D %257B}`,
+        ]);
+      },
+    );
 
     test('sends a script again after a flush, and otherwise only its digest', async () => {
       const [store, name] = [new RedisLeaseStore(await library.single(server)), randomUUID()];

@@ -13,15 +13,19 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('../..', import.meta.url));
 
 /** What the tests read and the tarball lacks. */
-const FROM_CHECKOUT = ['bench', 'test', 'tsconfig.json', 'vitest.config.ts'];
+export const FROM_CHECKOUT = ['bench', 'test', 'tsconfig.json', 'vitest.config.ts'];
 
-/** Unpacks the tarball into an empty folder, and adds the tests and their tools. */
-export function stage(tarball, folder) {
+export function unpack(tarball, folder) {
   // The archive comes through a pipe, since GNU tar takes the drive in C:\x for a host.
   execFileSync('tar', ['-xzf', '-', '--strip-components=1'], {
     cwd: folder,
     input: readFileSync(tarball),
   });
+}
+
+/** Unpacks the tarball into an empty folder, and adds the tests and their tools. */
+export function stage(tarball, folder) {
+  unpack(tarball, folder);
   for (const entry of FROM_CHECKOUT)
     cpSync(join(root, entry), join(folder, entry), { recursive: true });
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction');

@@ -1,5 +1,6 @@
 // Clients of each Redis library, which last for the current test.
 
+import { createRequire } from 'node:module';
 import * as ioredis from 'ioredis';
 import * as iovalkey from 'iovalkey';
 import { createClient, createCluster, createSentinel } from 'redis';
@@ -15,6 +16,7 @@ function likeIoredis({ Redis, Cluster }) {
     return client.on('error', ignore);
   };
   return {
+    hasKeyPrefix: true,
     single: async (server, options?) => kept(new Redis({ ...addressOf(server), ...options })),
     cluster: async (nodes, options?) => kept(new Cluster(nodes.map(addressOf), options)),
     sentinel: async (sentinel) =>
@@ -33,6 +35,8 @@ export const libraries = {
   ioredis: likeIoredis(ioredis),
   iovalkey: likeIoredis(iovalkey),
   'node-redis': {
+    // The option came with version 6.1, and test/matrix/lowest-peers.js runs an older one.
+    hasKeyPrefix: !createRequire(import.meta.url)('redis/package.json').version.startsWith('6.0.'),
     single: (server, options?) => connected(createClient({ url: server.url, ...options })),
     cluster: (nodes, options?) =>
       connected(createCluster({ rootNodes: nodes.map(({ url }) => ({ url })), ...options })),
