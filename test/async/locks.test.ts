@@ -132,6 +132,23 @@ describe('KeyedLock', () => {
     ]);
   });
 
+  test('NaN is one key, and so are 0 and -0, whether or not other keys are in use', () => {
+    for (const others of [[], ['other']]) {
+      for (const [key, same] of [
+        [NaN, NaN],
+        [0, -0],
+        [-0, 0],
+      ]) {
+        const lock = new KeyedLock();
+        const [other, guard] = [lock.tryAcquire(others), lock.tryAcquire(key)];
+        other.release();
+        expect([lock.tryAcquire(same), lock.size]).toEqual([undefined, 1]);
+        guard.release();
+        expect([lock.isBusy(same), lock.size]).toEqual([false, 0]);
+      }
+    }
+  });
+
   test('a missing key is refused, so that it does not become one lock for everybody', async () => {
     await expect(new KeyedLock().acquire(undefined)).rejects.toThrow(TypeError);
     expect(() => new KeyedLock().tryAcquire(['a', null])).toThrow(TypeError);
