@@ -3,9 +3,8 @@ const channels = globalThis.process?.getBuiltinModule?.('node:diagnostics_channe
 const contention = channels?.channel('latchwork:contention');
 const wait = channels?.channel('latchwork:wait');
 
-export function isObserved(): boolean | undefined {
-  return contention?.hasSubscribers || wait?.hasSubscribers;
-}
+export const isObserved = (): boolean | undefined =>
+  contention?.hasSubscribers || wait?.hasSubscribers;
 
 /** Publishes that a caller has to wait, and later for how long it did. */
 export async function observe<T>(waiting: Promise<T>, message: object): Promise<T> {

@@ -60,8 +60,8 @@ export abstract class QueuedSynchronizer<Request = void, Result = void> {
     createQueue: QueueFactory<Request, Result> = (wake) => new WaitQueue(wake),
   ) {
     const { maxWaiters = Infinity, tags } = checkObject('options', options);
-    if (!(checkNumber('options.maxWaiters', maxWaiters) >= 0))
-      throw outOfRange('options.maxWaiters', '0 or more', maxWaiters);
+    const name = 'options.maxWaiters';
+    if (!(checkNumber(name, maxWaiters) >= 0)) throw outOfRange(name, '0 or more', maxWaiters);
     this.#maxWaiters = maxWaiters;
     this.#tags = tags;
     this.#queue = createQueue(() => this.wake());
@@ -165,7 +165,7 @@ export abstract class QueuedSynchronizer<Request = void, Result = void> {
 
   /** Serves waiters for as long as the next one can be granted. */
   protected wake(): void {
-    if (this.#queue.size > 0) this.#queue.drain(this.#serve);
+    this.#queue.drain(this.#serve);
     if (this.#onClosed && !this.isHeld?.()) this.dispose();
   }
 

@@ -22,16 +22,32 @@ export interface Lock<G = Guard> {
   run<T>(work: (guard: G) => T | Promise<T>, options?: WaitOptions): Promise<T>;
 }
 
-/** Implements `Lock.run` on top of `acquire`. */
+/** Awaiting this defers by one microtask, at less cost than awaiting any other value. */
+export const RESOLVED: Promise<void> = Promise.resolve();
+
+/** Whether `result` has to be awaited. Awaiting a plain value would only cost a microtask. */
+export function isThenable<T>(result: T | Promise<T>): result is Promise<T> {
+  return !!(result as Promise<T> | undefined)?.then;
+}
+
+/**
+ * Implements `Lock.run` on top of `acquire`. A lock may pass `takeIfFree`, which does what its
+ * `acquire()` does when there is no need to wait. That saves the promise of a guard.
+ */
 export async function runLocked<G extends Guard, T>(
   lock: Pick<Lock<G>, 'acquire'>,
   work: (guard: G) => T | Promise<T>,
   options: WaitOptions | undefined,
+  takeIfFree?: () => G | undefined,
 ): Promise<T> {
   checkFunction('work', work);
-  const guard = await lock.acquire(options);
+  let guard = options === undefined ? takeIfFree?.() : undefined;
+  // The call of `work` is deferred even when the lock is free.
+  if (guard) await RESOLVED;
+  else guard = await lock.acquire(options);
   try {
-    return await work(guard);
+    const result = work(guard);
+    return isThenable(result) ? await result : result;
   } finally {
     guard.release();
   }

@@ -20,7 +20,9 @@ export function lockOf<G extends Guard>(
   const lock: AsyncLock<G> = {
     acquire,
     tryAcquire,
-    run: (work, options) => runLocked(lock, work, options),
+    // An `acquire` that the user has replaced must see every call.
+    run: (work, options) =>
+      runLocked(lock, work, options, lock.acquire === acquire ? tryAcquire : undefined),
   };
   return lock;
 }

@@ -1,4 +1,5 @@
-import { type Guard, runLocked } from '../../core/lock.js';
+import { checkFunction } from '../../core/arguments.js';
+import { type Guard, RESOLVED } from '../../core/lock.js';
 import { QueuedSynchronizer, type QueuedWaitOptions } from '../queued-synchronizer.js';
 import type { AsyncLock } from './async-lock.js';
 import { CallbackGuard } from './callback-guard.js';
@@ -24,8 +25,19 @@ export class AsyncMutex extends QueuedSynchronizer<void, Guard> implements Async
     return this.tryEnter();
   }
 
-  run<T>(work: (guard: Guard) => T | Promise<T>, options?: QueuedWaitOptions): Promise<T> {
-    return runLocked(this, work, options);
+  async run<T>(work: (guard: Guard) => T | Promise<T>, options?: QueuedWaitOptions): Promise<T> {
+    // This is `runLocked` written out, which keeps the browser bundle within its size limit.
+    checkFunction('work', work);
+    let guard = options === undefined && this.acquire === plainAcquire && this.tryEnter();
+    // The call of `work` is deferred even when the mutex is free.
+    if (guard) await RESOLVED;
+    else guard = await this.acquire(options);
+    try {
+      const result = work(guard);
+      return (result as Partial<Promise<T>> | undefined)?.then ? await result : result;
+    } finally {
+      guard.release();
+    }
   }
 
   protected canGrant(): boolean {
@@ -46,3 +58,6 @@ export class AsyncMutex extends QueuedSynchronizer<void, Guard> implements Async
     this.wake();
   };
 }
+
+/** `run` may bypass only this `acquire`. One that the user has replaced must see every call. */
+const plainAcquire = AsyncMutex.prototype.acquire;

@@ -65,6 +65,12 @@ export class AsyncSemaphore extends PermitPool implements AsyncLock {
     work: (guard: Guard) => T | Promise<T>,
     options?: QueuedWaitOptions & PermitOptions,
   ): Promise<T> {
-    return runLocked(this, work, options);
+    const takeIfFree = this.acquire === plainAcquire ? this.#takeIfFree : undefined;
+    return runLocked(this, work, options, takeIfFree);
   }
+
+  readonly #takeIfFree = (): Guard | undefined => this.tryEnter(ONE_PERMIT);
 }
+
+/** `run` may bypass only this `acquire`. One that the user has replaced must see every call. */
+const plainAcquire = AsyncSemaphore.prototype.acquire;

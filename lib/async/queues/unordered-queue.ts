@@ -16,6 +16,7 @@ export class UnorderedQueue<Request, Result> extends WaitQueue<Request, Result> 
   }
 
   override drain(serve: (waiter: Waiter<Request, Result>) => boolean): void {
+    if (this.size === 0) return;
     const cursors = this.#cursors;
     const depth = cursors.push(this.head) - 1;
     for (let waiter = cursors[depth]; waiter && this.#canServeMore(); waiter = cursors[depth]) {

@@ -38,11 +38,11 @@ export class WaitQueue<Request, Result> {
 
   /** Whether a newcomer with this request would be served before all who wait. */
   isNext(_request: Request): boolean {
-    return this.size === 0;
+    return !this.head;
   }
 
   has(waiter: Waiter<Request, Result>): boolean {
-    return waiter === this.head || waiter.previous !== undefined;
+    return waiter === this.head || !!waiter.previous;
   }
 
   /** The next to serve. Rejects any before it whose signal has aborted but has yet to say so. */
@@ -53,7 +53,7 @@ export class WaitQueue<Request, Result> {
 
   /** Offers waiters to `serve`, which says whether it has settled one. */
   drain(serve: (waiter: Waiter<Request, Result>) => boolean): void {
-    for (let waiter = this.first(); waiter && serve(waiter); waiter = this.first());
+    while (this.first() && serve(this.head as Waiter<Request, Result>));
   }
 
   enqueue(
@@ -70,22 +70,21 @@ export class WaitQueue<Request, Result> {
         previous: undefined,
         next: undefined,
       };
-      if (timeoutMs !== Infinity || signal || caller !== undefined) {
+      if (timeoutMs < Infinity || signal || caller !== undefined) {
         this.#arm(waiter, timeoutMs, signal, caller);
       }
       this.link(waiter, this.#tail);
     });
   }
 
-  resolve(waiter: Waiter<Request, Result>, result: Result): void {
+  resolve(waiter: Waiter<Request, Result>, result: Result | Promise<never>): void {
     this.unlink(waiter);
     waiter.resolve(result);
   }
 
   /** Gives a waiter up with `reason`, for an owner that goes on to serve the next. */
   withdraw(waiter: Waiter<Request, Result>, reason: unknown): void {
-    this.unlink(waiter);
-    waiter.resolve(Promise.reject(reason));
+    this.resolve(waiter, Promise.reject(reason));
   }
 
   /** Called when a waiter's timeout has passed. Calling `giveUp` rejects the waiter. */
@@ -150,7 +149,7 @@ export class WaitQueue<Request, Result> {
     };
     // A fake clearTimeout cannot cancel a real timer, so a waiter that has left can still time out.
     const timer =
-      timeoutMs !== Infinity &&
+      timeoutMs < Infinity &&
       setTimeout(() => this.has(waiter) && this.expire(waiter, timeoutMs, abort), timeoutMs);
     waiter.extra = { abort, signal, caller, timer };
     if (signal) listenForAbort(signal, waiter.extra);
