@@ -1,5 +1,5 @@
-import { checkBoolean, checkObject, wrongType } from '../../core/arguments.js';
-import { type Guard, runLocked } from '../../core/lock.js';
+import { checkBoolean, checkFunction, checkObject, wrongType } from '../../core/arguments.js';
+import { type Guard, isThenable } from '../../core/lock.js';
 import {
   QueuedSynchronizer,
   type QueuedWaitOptions,
@@ -21,12 +21,17 @@ function checkKey<Key>(key: Key): Key {
   throw wrongType('Each key', 'a value', key);
 }
 
-function claimOf<Key>(keys: Key | readonly Key[], options: KeyOptions | undefined): Claim<Key> {
-  return new Claim(
-    Array.isArray(keys) ? Array.from(new Set<Key>(keys), checkKey) : [checkKey(keys as Key)],
+function isShared(options: KeyOptions | undefined): boolean {
+  return (
     options !== undefined &&
-      checkBoolean('options.shared', checkObject('options', options).shared ?? false),
+    checkBoolean('options.shared', checkObject('options', options).shared ?? false)
   );
+}
+
+function claimOf<Key>(keys: Key | readonly Key[], options: KeyOptions | undefined): Claim<Key> {
+  if (!Array.isArray(keys)) return new Claim(checkKey(keys as Key), undefined, isShared(options));
+  const otherKeys = Array.from(new Set<Key>(keys), checkKey);
+  return new Claim(otherKeys.shift(), otherKeys, isShared(options));
 }
 
 /**
@@ -69,18 +74,26 @@ export class KeyedLock<Key = unknown> extends QueuedSynchronizer<Claim<Key>, Gua
   }
 
   /** Holds `keys` until `work` has settled, and returns the result of `work`. */
-  run<T>(
+  async run<T>(
     keys: Key | readonly Key[],
     work: (guard: Guard) => T | Promise<T>,
     options?: QueuedWaitOptions & KeyOptions,
   ): Promise<T> {
-    return runLocked({ acquire: () => this.acquire(keys, options) }, work, undefined);
+    // With `runLocked`, each waiter would also keep a closure over its keys.
+    checkFunction('work', work);
+    const guard = await this.acquire(keys, options);
+    try {
+      const result = work(guard);
+      return isThenable(result) ? await result : result;
+    } finally {
+      guard.release();
+    }
   }
 
   /** Returns a lock that takes `keys`, for code that expects a plain `Lock`. */
   for(keys: Key | readonly Key[], options?: KeyOptions): AsyncLock {
     const checked = claimOf(keys, options);
-    const claim = (): Claim<Key> => new Claim(checked.keys, checked.isShared);
+    const claim = (): Claim<Key> => new Claim(checked.key, checked.otherKeys, checked.isShared);
     return lockOf(
       (wait) => this.enter(claim(), wait),
       () => this.tryEnter(claim()),
