@@ -5,6 +5,7 @@ import { Mutex } from 'async-mutex';
 import { Sema } from 'async-sema';
 import AwaitLock from 'await-lock';
 import { AsyncMutex, KeyedLock } from 'latchwork/async';
+import PMutex from 'p-mutex';
 
 const ACQUISITIONS = 100_000;
 
@@ -55,6 +56,26 @@ const MUTEXES = {
     };
   },
 };
+
+/** Each turn passes `work` to `lock[method]`. Tasks that wait inside the lock need async work. */
+function running(lock, method, isAsync) {
+  return async (turns, tally) => {
+    for (let turn = 0; turn < turns; turn++)
+      await lock[method](
+        isAsync || tally.enter
+          ? async () => {
+              if (tally.enter) await tally.enter();
+              tally.count++;
+            }
+          : () => void tally.count++,
+      );
+  };
+}
+
+const runners = (isAsync) => ({
+  latchwork: () => running(new AsyncMutex(), 'run', isAsync),
+  'p-mutex': () => running(new PMutex(), 'withLock', isAsync),
+});
 
 function keyed(lock, method) {
   return async (turns, tally) => {
@@ -109,6 +130,10 @@ export function cases() {
     ...[1, 1000, 100_000].map((tasks) => compete('AsyncMutex', MUTEXES, tasks)),
     // The others' time grows with the square of the queue.
     compete('AsyncMutex', MUTEXES, 1_000_000, ['async-sema']),
-    ...[1, 1000].map((tasks) => compete('KeyedLock', KEYED, tasks)),
+    ...[1, 1000].map((tasks) => compete('AsyncMutex.run', runners(true), tasks)),
+    ...[1, 1000].map((tasks) =>
+      compete('AsyncMutex.run of synchronous work', runners(false), tasks),
+    ),
+    ...[1, 1000].map((tasks) => compete('KeyedLock.run', KEYED, tasks)),
   ];
 }
