@@ -3,7 +3,7 @@ export { AsyncBinaryWriter } from './async-writer.js';
 export { decodeFrames, encodeFrames, type FrameOptions } from './frames.js';
 export type { InputSource } from './input.js';
 export type { LineOptions } from './lines/line-options.js';
-export { readLines } from './lines/read-lines.js';
+export { readLineBatches, readLines } from './lines/read-lines.js';
 export { readLinesReversed } from './lines/read-lines-reversed.js';
 export type { OutputTarget } from './sink.js';
 export type { AsyncReaderOptions } from './stream-reader.js';

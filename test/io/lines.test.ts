@@ -2,7 +2,7 @@ import { createReadStream, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
-import { readLines, readLinesReversed } from 'latchwork/io';
+import { readLineBatches, readLines, readLinesReversed } from 'latchwork/io';
 import { describe, expect, test, vi } from 'vitest';
 import { fromHex } from '../support/bytes.js';
 import { collect, everySplit, fileWith, inChunksOf, mutationOf } from '../support/chunks.js';
@@ -220,4 +220,80 @@ test('an abort ends the lines at once, also where each is measured by itself', a
   stop.abort('enough');
   await expect(lines.next()).rejects.toBe('enough');
   expect((await lines.next()).done).toBe(true);
+});
+
+describe('readLineBatches', () => {
+  /** Text of several runs, whose lines and breaks fall on the edges of those runs in every way. */
+  const anyLongText = fc
+    .tuple(fc.nat(20), fc.array(anyPiece, { minLength: 1, maxLength: 8 }))
+    .map(([shift, pieces]) => 'z'.repeat(shift) + `${pieces.join('')}word`.repeat(15_000));
+
+  test.each(Object.entries(ENCODERS))(
+    'gives every line of a long text in %s',
+    async (_name, encode) => {
+      const path = fileWith('');
+      await fc.assert(
+        fc.asyncProperty(anyLongText, async (text) => {
+          writeFileSync(path, encode(text));
+          const expected = linesOf(text).join('\n');
+          const batches = await collect(readLineBatches(path));
+          expect(batches.every((lines) => lines.length > 0)).toBe(true);
+          expect(batches.flat().join('\n') === expected).toBe(true);
+          const backwards = await collect(readLinesReversed(path));
+          expect(backwards.reverse().join('\n') === expected).toBe(true);
+        }),
+        { numRuns: 6, endOnFailure: true },
+      );
+    },
+  );
+
+  test('keeps a CRLF whole wherever a run ends', async () => {
+    for (const first of ['', 'a', 'ab']) {
+      const batches = await collect(readLineBatches(Buffer.from(first + 'x\r\n'.repeat(40_000))));
+      expect([batches.length > 1, batches.flat().length]).toEqual([true, 40_000]);
+    }
+  });
+
+  test.each([
+    ['ERR_CORRUPT', fromHex('ff'), {}],
+    ['ERR_CORRUPT', fromHex('ed a0 80'), {}],
+    ['ERR_LIMIT', Buffer.from('€'.repeat(34)), { maxLineBytes: 100 }],
+    ['ERR_LIMIT', Buffer.alloc(300_000, 'a'), { maxLineBytes: 100 }],
+  ])('gives the lines before %s, in few arrays (%#)', async (code, bad, options) => {
+    const good = Buffer.from('строка\n'.repeat(5000));
+    const path = fileWith(Buffer.concat([good, bad, Buffer.from('\n'), good]));
+    const batches = await collect(readLineBatches(path, options));
+    expect(batches.pop()).toEqual({ code, offset: good.length });
+    expect(batches.flat()).toEqual(Array(5000).fill('строка'));
+    expect(batches.length).toBeLessThan(5);
+    const backwards = await collect(readLinesReversed(path, options));
+    expect([backwards.length, backwards.at(-1).code]).toEqual([5001, code]);
+  });
+
+  test('replaces invalid bytes in a long text, and keeps a U+FFFD that was written', async () => {
+    const text = 'é\ufffd\n'.repeat(1000);
+    expect((await collect(readLineBatches([text]))).flat()).toEqual(linesOf(text));
+    const damaged = Buffer.concat([Buffer.from(text), fromHex('ff')]);
+    const batches = await collect(readLineBatches(damaged, { replaceInvalid: true }));
+    expect(batches.flat()).toEqual(linesOf(`${text}\ufffd`));
+  });
+
+  test('gives what has arrived at once, in an array that the caller may empty', async () => {
+    const [stream, controller] = [new PassThrough(), new AbortController()];
+    const batches = readLineBatches(stream, controller);
+    stream.write('one\ntwo\nthr');
+    expect((await batches.next()).value.splice(0)).toEqual(['one', 'two']);
+    stream.write('ee\n');
+    expect((await batches.next()).value.splice(0)).toEqual(['three']);
+    controller.abort('enough');
+    await expect(batches.next()).rejects.toBe('enough');
+    expect([stream.destroyed, (await batches.next()).done]).toEqual([true, true]);
+  });
+
+  test('checks its options at once, and closes its source when the loop is left', async () => {
+    expect(() => readLineBatches([], { maxLineBytes: 0 })).toThrow(/^options.maxLineBytes must/);
+    const handle = await open(fileWith('line\n'.repeat(200_000)));
+    for await (const _lines of readLineBatches(handle)) break;
+    expect(handle.fd).toBe(-1);
+  });
 });

@@ -4,6 +4,33 @@ import { decode, detectEncoding, invalidText } from './text-decoding.js';
 
 const LF = 0x0a;
 const CR = 0x0d;
+/**
+ * About how many bytes are decoded at once. V8 maps fresh pages for each string of over 128 KiB,
+ * which takes longer than decoding, and a byte may become two in the string.
+ */
+const RUN_BYTES = 48 * 1024;
+/** No accepted encoding spends more bytes than this on one UTF-16 code unit. */
+const MAX_CHARACTER_BYTES = 4;
+
+function indexOrEnd(text: string, character: string, start: number): number {
+  const index = text.indexOf(character, start);
+  return index === -1 ? text.length : index;
+}
+
+/** Splits at LF, CRLF and CR, at less cost than a regular expression. */
+function splitText(text: string): string[] {
+  const lines: string[] = [];
+  let lf = -1;
+  let cr = -1;
+  for (let start = 0; start < text.length; ) {
+    if (lf < start) lf = indexOrEnd(text, '\n', start);
+    if (cr < start) cr = indexOrEnd(text, '\r', start);
+    const end = Math.min(lf, cr);
+    lines.push(text.slice(start, end));
+    start = lf === cr + 1 ? end + 2 : end + 1;
+  }
+  return lines;
+}
 
 /**
  * Finds line ends among bytes, and decodes runs of whole lines. In every encoding that is
@@ -66,28 +93,57 @@ export class LineSplitter {
    * The lines of `bytes`, which start at `offset`, in batches that are never empty. A bad line throws
    * only when its turn comes.
    */
-  split(bytes: Uint8Array, offset: number, isReversed: boolean): Iterable<string[]> {
-    const text = bytes.length <= this.#settings.maxLineBytes ? this.#decode(bytes) : undefined;
-    if (text === undefined) return this.#splitOneByOne(bytes, offset, isReversed);
-    const lines = text.split(text.includes('\r') ? /\r\n|\n|\r/ : '\n');
-    if (lines.length > 1 && lines.at(-1) === '') lines.pop();
-    return [isReversed ? lines.reverse() : lines];
+  *split(bytes: Uint8Array, offset: number, isReversed: boolean): Generator<string[]> {
+    for (const [start, end] of this.#runs(bytes, RUN_BYTES, isReversed)) {
+      const run = bytes.subarray(start, end);
+      const lines = this.#splitAtOnce(run);
+      if (lines === undefined) yield* this.#splitOneByOne(run, offset + start, isReversed);
+      else yield isReversed ? lines.reverse() : lines;
+    }
   }
 
-  *#splitOneByOne(bytes: Uint8Array, offset: number, isReversed: boolean): Generator<string[]> {
-    const ranges = [];
+  /** Cuts `bytes` into ranges, each of which ends with the first break after `minBytes`. */
+  #runs(bytes: Uint8Array, minBytes: number, isReversed: boolean): [number, number][] {
+    const ranges: [number, number][] = [];
     for (let start = 0; start < bytes.length; ) {
-      const end = this.nextBreak(bytes, start);
+      const lineBreak = this.nextBreak(bytes, start + minBytes);
+      const end = Math.min(this.afterBreak(bytes, lineBreak), bytes.length);
       ranges.push([start, end]);
-      start = this.afterBreak(bytes, end);
+      start = end;
     }
-    for (const [start, end] of isReversed ? ranges.reverse() : ranges) {
-      this.checkLength(end - start, offset + start);
-      const line = this.#decode(bytes.subarray(start, end));
-      if (line === undefined)
-        throw invalidText(bytes.subarray(start, end), this.#encoding, offset + start);
-      yield [line];
+    return isReversed ? ranges.reverse() : ranges;
+  }
+
+  /** Returns the lines of `run`, or undefined if any of them may be invalid or too long. */
+  #splitAtOnce(run: Uint8Array): string[] | undefined {
+    const { maxLineBytes } = this.#settings;
+    if (run.length > Math.max(maxLineBytes, 2 * RUN_BYTES)) return undefined;
+    const text = this.#decode(run);
+    if (text === undefined) return undefined;
+    const lines = splitText(text);
+    const isShort = (line: string): boolean => line.length * MAX_CHARACTER_BYTES <= maxLineBytes;
+    return run.length <= maxLineBytes || lines.every(isShort) ? lines : undefined;
+  }
+
+  *#splitOneByOne(run: Uint8Array, offset: number, isReversed: boolean): Generator<string[]> {
+    const lines: string[] = [];
+    try {
+      for (const [start] of this.#runs(run, 0, isReversed))
+        lines.push(
+          this.#decodeLine(run.subarray(start, this.nextBreak(run, start)), offset + start),
+        );
+    } catch (error) {
+      if (lines.length > 0) yield lines;
+      throw error;
     }
+    yield lines;
+  }
+
+  #decodeLine(bytes: Uint8Array, offset: number): string {
+    this.checkLength(bytes.length, offset);
+    const line = this.#decode(bytes);
+    if (line === undefined) throw invalidText(bytes, this.#encoding, offset);
+    return line;
   }
 
   #decode(bytes: Uint8Array): string | undefined {

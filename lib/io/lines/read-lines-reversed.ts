@@ -73,5 +73,5 @@ export function readLinesReversed(
   if (!isPath(file) && !isFileHandle(file))
     throw wrongType('file', 'a path or a file handle', file);
   const input = new FileInput(file);
-  return new LineIterator(input, readBatches(input, settings), settings.signal);
+  return new LineIterator(input, readBatches(input, settings), settings.signal, (lines) => lines);
 }

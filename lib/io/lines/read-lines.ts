@@ -86,6 +86,17 @@ async function* readBatches(
   }
 }
 
+function iterate<Item>(
+  source: InputSource | AsyncIterable<string> | Iterable<string>,
+  options: LineOptions,
+  itemsOf: (lines: string[]) => Item[],
+): LineIterator<Item> {
+  const settings = checkLineOptions(options);
+  const text = new TextChunks();
+  const input = openInput(source, text.toBytes);
+  return new LineIterator(input, readBatches(input, text, settings), settings.signal, itemsOf);
+}
+
 /**
  * The lines of a file, a stream or chunks, without their LF, CRLF or CR. The source is closed when
  * the loop ends, also early. Invalid text is `ERR_CORRUPT` and a line that is too long `ERR_LIMIT`,
@@ -97,8 +108,18 @@ export function readLines(
   source: InputSource | AsyncIterable<string> | Iterable<string>,
   options: LineOptions = {},
 ): AsyncIterableIterator<string> {
-  const settings = checkLineOptions(options);
-  const text = new TextChunks();
-  const input = openInput(source, text.toBytes);
-  return new LineIterator(input, readBatches(input, text, settings), settings.signal);
+  return iterate(source, options, (lines) => lines);
+}
+
+/**
+ * Yields the same lines and errors as {@link readLines}, but in arrays, which saves an `await` for
+ * each line. An array is never empty, never waits for more lines, and belongs to the caller.
+ *
+ * @example for await (const lines of readLineBatches('access.log')) total += lines.length;
+ */
+export function readLineBatches(
+  source: InputSource | AsyncIterable<string> | Iterable<string>,
+  options: LineOptions = {},
+): AsyncIterableIterator<string[]> {
+  return iterate(source, options, (lines) => [lines]);
 }

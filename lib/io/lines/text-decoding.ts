@@ -1,3 +1,4 @@
+import * as buffer from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { asBuffer, decodeText } from '../../binary/text.js';
 import { LatchworkError } from '../../core/errors.js';
@@ -5,6 +6,10 @@ import type { LineSettings } from './line-options.js';
 
 /** How many bytes `detectEncoding` looks at. */
 export const HEAD_BYTES = 4;
+/** Below this size, the extra buffer of `transcode` costs more than it saves. */
+const MIN_TRANSCODE_BYTES = 512;
+/** A line of many megabytes is not worth two more copies in memory. */
+const MAX_TRANSCODE_BYTES = 2 ** 20;
 
 function startsWith(head: Uint8Array, ...prefix: number[]): boolean {
   return prefix.every((byte, index) => head[index] === byte);
@@ -46,6 +51,21 @@ export function detectEncoding(
 }
 
 /**
+ * Decodes valid UTF-8 by way of UTF-16, or returns undefined where that would not help. Node's
+ * `transcode` uses SIMD, while `toString` goes byte by byte from the first character beyond ASCII.
+ */
+function transcodeUtf8(bytes: Uint8Array): string | undefined {
+  if (bytes.length < MIN_TRANSCODE_BYTES || bytes.length > MAX_TRANSCODE_BYTES) return undefined;
+  if (buffer.isAscii(bytes) || !buffer.isUtf8(bytes)) return undefined;
+  try {
+    return buffer.transcode(bytes, 'utf8', 'utf16le').toString('utf16le');
+  } catch {
+    // Some versions of Bun, and Node without ICU, have no `transcode`.
+    return undefined;
+  }
+}
+
+/**
  * Decodes text, or returns undefined if the bytes are invalid. With `isPrefix` they may end inside
  * a character.
  */
@@ -56,6 +76,8 @@ export function decode(
   isPrefix = false,
 ): string | undefined {
   if (encoding === 'utf-8' && !isPrefix) {
+    const text = transcodeUtf8(bytes);
+    if (text !== undefined) return text;
     return isStrict
       ? decodeText(asBuffer(bytes), 0, bytes.length, 'utf8')
       : asBuffer(bytes).toString();
