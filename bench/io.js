@@ -13,7 +13,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { BinaryReader, BinaryWriter, Crc32c, hashFile } from 'latchwork';
-import { AsyncBinaryReader, decodeVcdiffFile, readLines, readLinesReversed } from 'latchwork/io';
+import {
+  AsyncBinaryReader,
+  decodeVcdiffFile,
+  readLineBatches,
+  readLines,
+  readLinesReversed,
+} from 'latchwork/io';
 import { MiB, randomBytes, seededRandom } from './harness/inputs.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'latchwork-bench-'));
@@ -77,11 +83,11 @@ function framedRecords() {
   };
 }
 
-function logBlock() {
+function logBlock(page = 'страница') {
   const random = seededRandom();
   return Array.from(
     { length: 10_000 },
-    (_, line) => `${line} GET /страница/${'x'.repeat(random() % 100)}\n`,
+    (_, line) => `${line} GET /${page}/${'x'.repeat(random() % 100)}\n`,
   ).join('');
 }
 
@@ -94,10 +100,20 @@ async function countCharacters(lines, limit = Infinity) {
   return characters;
 }
 
-function forwardLines() {
-  const makeLog = () => repeatedInFile('log', logBlock(), 50);
+const countInLines = (path) => countCharacters(readLines(path));
+
+async function countInBatches(path) {
+  let characters = 0;
+  for await (const lines of readLineBatches(path))
+    for (const line of lines) characters += line.length;
+  return characters;
+}
+
+/** Times `count` on a log whose lines all name `page`. */
+function forwardLines(count, page) {
+  const makeLog = () => repeatedInFile(`log-${count.name}-${page}`, logBlock(page), 50);
   return {
-    latchwork: timed(makeLog, (path) => countCharacters(readLines(path))),
+    latchwork: timed(makeLog, count),
     'node:readline': timed(makeLog, (path) =>
       countCharacters(createInterface({ input: createReadStream(path), crlfDelay: Infinity })),
     ),
@@ -170,13 +186,18 @@ export function cases() {
       nativeOnly: true,
       prepare: framedRecords,
     },
-    {
-      name: 'readLines, a line',
+    ...[
+      ['readLines, a line', countInLines, 'страница'],
+      ['readLines, a line of ASCII', countInLines, 'page'],
+      ['readLineBatches, a line', countInBatches, 'страница'],
+      ['readLineBatches, a line of ASCII', countInBatches, 'page'],
+    ].map(([name, count, page]) => ({
+      name,
       operations: 500_000,
       peers: ['node:readline'],
       nativeOnly: true,
-      prepare: forwardLines,
-    },
+      prepare: () => forwardLines(count, page),
+    })),
     {
       name: 'The last 10 lines of 1 GiB',
       operations: 200,
