@@ -1,26 +1,18 @@
-import { execFileSync } from 'node:child_process';
 import {
   appendFileSync,
   createReadStream,
   mkdtempSync,
-  readFileSync,
   rmSync,
-  statSync,
   truncateSync,
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { BinaryReader, BinaryWriter, Crc32c, hashFile } from 'latchwork';
-import {
-  AsyncBinaryReader,
-  decodeVcdiffFile,
-  readLineBatches,
-  readLines,
-  readLinesReversed,
-} from 'latchwork/io';
+import { BinaryReader, BinaryWriter } from 'latchwork';
+import { AsyncBinaryReader, readLineBatches, readLines, readLinesReversed } from 'latchwork/io';
 import { MiB, randomBytes, seededRandom } from './harness/inputs.js';
+import { vcdiffCases } from './vcdiff.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'latchwork-bench-'));
 process.once('exit', () => rmSync(folder, { recursive: true }));
@@ -140,44 +132,6 @@ function lastLines() {
   };
 }
 
-/** 100 MB of the Node executable, and a copy with a change every 2,000 bytes and two parts swapped. */
-function makeDelta() {
-  const files = {
-    source: join(folder, 'old'),
-    delta: join(folder, 'delta'),
-    target: join(folder, 'new'),
-  };
-  const old = Buffer.alloc(100e6, readFileSync(process.execPath));
-  const changed = Buffer.concat([
-    old.subarray(0, 30e6),
-    old.subarray(40e6, 50e6),
-    old.subarray(30e6, 40e6),
-    old.subarray(50e6),
-  ]);
-  const random = seededRandom();
-  for (let edit = 0; edit < 50_000; edit++)
-    changed.writeUInt32LE(random(), random() % (changed.length - 4));
-  writeFileSync(files.source, old);
-  writeFileSync(files.target, changed);
-  execFileSync('xdelta3', ['-e', '-S', 'none', '-s', files.source, files.target, files.delta]);
-  rmSync(files.target);
-  return files;
-}
-
-function vcdiff() {
-  const checksum = async ({ target }) => {
-    const result = [statSync(target).size, await hashFile(target, new Crc32c())];
-    rmSync(target);
-    return result;
-  };
-  const viaXdelta = (files) =>
-    execFileSync('xdelta3', ['-d', '-s', files.source, files.delta, files.target]) && files;
-  return {
-    latchwork: timed(makeDelta, (files) => decodeVcdiffFile(files).then(() => files), checksum),
-    'xdelta3 -d': timed(makeDelta, viaXdelta, checksum),
-  };
-}
-
 export function cases() {
   return [
     {
@@ -205,6 +159,6 @@ export function cases() {
       nativeOnly: true,
       prepare: lastLines,
     },
-    { name: 'VCDIFF, 100 MB', peers: ['xdelta3 -d'], prepare: vcdiff },
+    ...vcdiffCases(folder, timed),
   ].map((each) => ({ ...each, selfTimed: true }));
 }
