@@ -1,5 +1,6 @@
 // The public `Mutex` and `SpinLock`, and their guards. The algorithm is in raw-mutex.ts.
 
+import { checkFunction } from '../../core/arguments.js';
 import type { WaitOptions } from '../../core/wait-options.js';
 import {
   Attachment,
@@ -20,6 +21,12 @@ class MutexGuard implements SharedGuard {
 
   constructor(raw: RawMutex) {
     this.#raw = raw;
+  }
+
+  /** Releases `guard`, if possible by handing its hold to this thread's next promise waiter. */
+  static passOn(guard: MutexGuard, state: MutexState): void {
+    if (guard.#raw !== undefined && state.handOver()) guard.#raw = undefined;
+    else guard.release();
   }
 
   get abandoned(): boolean {
@@ -45,7 +52,7 @@ class AbandonedGuard extends MutexGuard {
   }
 }
 
-function guardOf(raw: RawMutex, abandoned: boolean): SharedGuard {
+function guardOf(raw: RawMutex, abandoned: boolean): MutexGuard {
   return abandoned ? new AbandonedGuard(raw) : new MutexGuard(raw);
 }
 
@@ -81,6 +88,10 @@ export abstract class ExclusiveLock<Kind extends string> extends LockObject<Kind
     return guardOf(this.#state.raw, abandoned !== false && (await abandoned));
   }
 
+  override run<T>(work: (guard: SharedGuard) => T | Promise<T>, options?: WaitOptions): Promise<T> {
+    return this.acquire === plainAcquire ? this.#run(work, options) : super.run(work, options);
+  }
+
   override dispose(): void {
     this.#raw = undefined;
     super.dispose();
@@ -89,7 +100,30 @@ export abstract class ExclusiveLock<Kind extends string> extends LockObject<Kind
   #block(options: WaitOptions | undefined): boolean {
     return this.#state.block(this.attachment, this.attachment.begin(options));
   }
+
+  /**
+   * Only `run` hands the lock over. After a guard's own `release`, the caller may count on the lock
+   * being free, for example to block on it.
+   */
+  async #run<T>(
+    work: (guard: SharedGuard) => T | Promise<T>,
+    options: WaitOptions | undefined,
+  ): Promise<T> {
+    checkFunction('work', work);
+    const { attachment } = this;
+    const state = this.#state;
+    const abandoned = await state.wait(attachment, attachment.begin(options), options?.signal);
+    const guard = guardOf(state.raw, abandoned);
+    try {
+      return await work(guard);
+    } finally {
+      MutexGuard.passOn(guard, state);
+    }
+  }
 }
+
+/** `run` may bypass only this `acquire`. One that the user has replaced must see every call. */
+const plainAcquire = ExclusiveLock.prototype.acquire;
 
 /**
  * A mutual-exclusion lock across threads, or with `open` across processes. It is not re-entrant. A

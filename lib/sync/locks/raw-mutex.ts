@@ -22,6 +22,8 @@ export const CLAIM_LEASE_MS: number = 2 * SLICE_MS;
 /** One thread's side of a mutex in shared memory. */
 export class RawMutex {
   readonly eventCount: EventCount;
+  /** Is told of the next `unlock` by this thread, whether or not a flag asks for that. */
+  unlockListener: { onLocalNotify(): void } | undefined = undefined;
   readonly #region: Region;
   readonly #words: Int32Array;
   /** This thread's id, as it appears in the lock word. */
@@ -49,6 +51,14 @@ export class RawMutex {
     return this.owner === this.#region.scope.self;
   }
 
+  /**
+   * Whether this thread has the lock and no waiter has set a flag. The read is a plain one, so the
+   * answer may be slightly out of date.
+   */
+  get isUncontended(): boolean {
+    return this.#words[LOCK] === this.#self;
+  }
+
   newContender(blocks: boolean): Contender {
     return new Contender(this.#region, FAIRNESS, CLAIM_LEASE_MS, blocks);
   }
@@ -71,6 +81,7 @@ export class RawMutex {
   unlock(): void {
     const state = Atomics.sub(this.#words, LOCK, this.#self);
     if (state !== this.#self) this.#wakeWaiters(state);
+    if (this.unlockListener !== undefined) this.#tellListener(this.unlockListener);
   }
 
   /** Succeeds if the lock has no live holder, and is not being kept for an older waiter. */
@@ -168,6 +179,11 @@ export class RawMutex {
     const waiterFlags = Atomics.and(this.#words, LOCK, ~cleared) & cleared;
     if (waiterFlags & SLEEPERS) this.#region.waits.wakeOne(this.#words, LOCK);
     if (waiterFlags & WATCHED) this.eventCount.notifyAll();
+  }
+
+  #tellListener(listener: { onLocalNotify(): void }): void {
+    this.unlockListener = undefined;
+    listener.onLocalNotify();
   }
 
   #replace(expected: number, next: number): boolean {

@@ -14,6 +14,11 @@ export interface WaitOperation<Result> {
    * give up. A waiter that was never first in its thread's queue has made no attempt.
    */
   withdraw?: ((wasFirst: boolean) => Result | undefined) | undefined;
+  /**
+   * Returns true if a promise wait needs no attempt and no watch for now, because a task of this
+   * thread is in its way and will have the queue polled.
+   */
+  waitsLocally?: (() => boolean) | undefined;
   timeoutError(timeoutMs: number): Error;
   /** The index of the word to spin on: its change is the best sign that a retry may succeed. */
   readonly spinWord: number;

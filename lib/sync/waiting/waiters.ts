@@ -132,6 +132,17 @@ export class Waiters<Result> implements Pollable {
     this.#serve(this.#eventCount.prepareWatch());
   }
 
+  /**
+   * Completes the first promise wait with `result`, without an attempt. Returns false if nobody
+   * waits.
+   */
+  resolveFirst(result: Result): boolean {
+    const waiter = this.#queue.first();
+    if (waiter !== undefined) this.#queue.resolve(waiter, result);
+    if (this.isEmpty) this.poll();
+    return waiter !== undefined;
+  }
+
   onLocalNotify(): void {
     if (!this.isEmpty) void Promise.resolve().then(() => this.poll());
   }
@@ -141,6 +152,10 @@ export class Waiters<Result> implements Pollable {
     for (let waiter = this.#queue.first(); waiter !== undefined; waiter = this.#queue.first()) {
       try {
         const { request } = waiter;
+        if (request.waitsLocally?.()) {
+          startPolling(this);
+          return;
+        }
         const result = key === undefined ? request.attempt() : attemptBeforeSleep(request);
         if (result !== undefined) {
           this.#queue.resolve(waiter, result);
