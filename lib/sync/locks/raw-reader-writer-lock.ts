@@ -1,7 +1,7 @@
 // The reader-writer lock algorithm, as single attempts that never wait.
 
 import type { Region } from '../shared/region.js';
-import { Contender, FAIRNESS_WORDS, KIND, STARVING } from '../waiting/contender.js';
+import { Contender, FAIRNESS_WORDS, KIND, OLDEST_CLAIM, STARVING } from '../waiting/contender.js';
 import { EventCount } from '../waiting/event-count.js';
 import { ThreadSlots } from '../waiting/thread-slots.js';
 
@@ -48,6 +48,12 @@ export type Mode = typeof READ | typeof WRITE | typeof UPGRADEABLE;
 /** A claim lasts long here, because a writer whose claim lapses stops holding readers back. */
 const CLAIM_LEASE_MS = 250;
 
+/**
+ * A thread moves its slot to a cache line of its own once it has read this many times with no write
+ * in between. With more writes than that, the writers' longer search would cost more than it saves.
+ */
+const READS_BEFORE_SPREADING = 1024;
+
 /** Who is recorded in a lock, whether alive or dead. */
 export interface Holders {
   /** The writer or upgradeable holder, or 0. */
@@ -78,7 +84,10 @@ export class RawReaderWriterLock {
   readonly #self: number;
   /** All of this thread's reads share one slot. */
   #reads = 0;
-  #slot = -1;
+  /** The word of the slot that this thread has or had last, or 0 if it must choose a slot. */
+  #slotWord = 0;
+  #readsUntilReview = READS_BEFORE_SPREADING;
+  #reviewedSequence = 0;
 
   constructor(region: Region) {
     this.eventCount = new EventCount(region, EVENT_COUNT);
@@ -141,6 +150,23 @@ export class RawReaderWriterLock {
   }
 
   /**
+   * Takes this thread's first read hold if nothing is unusual: no writer, no claim, no death to
+   * report, and the slot that the thread had last is free. If it fails, call `tryRead`.
+   */
+  readFast(): boolean {
+    const words = this.#words;
+    const slotWord = this.#slotWord;
+    if (slotWord === 0 || words[OWNER] & CLOSED || words[FAIRNESS + OLDEST_CLAIM] !== 0)
+      return false;
+    // A thread that is reading already finds its own id in the slot.
+    if (Atomics.compareExchange(words, slotWord, 0, this.#self >> OWNER_SHIFT) !== 0) return false;
+    this.#reads = 1;
+    if (!(Atomics.load(words, OWNER) & (CLOSED | ABANDONED))) return true;
+    this.endRead();
+    return false;
+  }
+
+  /**
    * Tries to take a read hold. A reader that has already waited through one write (`hasSeenWriter`)
    * does not defer to the next writer, so writers cannot starve it.
    */
@@ -159,16 +185,20 @@ export class RawReaderWriterLock {
    * threads are reading.
    */
   addRead(): boolean {
-    if (this.#reads === 0) this.#slot = this.#readers.acquire();
-    if (this.#slot < 0) return false;
+    if (this.#reads === 0) {
+      const slot = this.#readers.acquire();
+      if (slot < 0) return false;
+      this.#slotWord = this.#readers.wordOf(slot);
+    }
     this.#reads++;
     return true;
   }
 
   endRead(): void {
     if (--this.#reads > 0) return;
-    this.#readers.release(this.#slot);
+    Atomics.store(this.#words, this.#slotWord, 0);
     this.eventCount.notifyAll();
+    if (--this.#readsUntilReview === 0) this.#reviewSlot();
   }
 
   tryUpgradeable(contender: Contender): boolean {
@@ -222,6 +252,13 @@ export class RawReaderWriterLock {
       kind === WRITE ||
       (kind === UPGRADEABLE && this.newWriterContender(contender.blocks).resolveOlderClaim() !== 0)
     );
+  }
+
+  #reviewSlot(): void {
+    const { sequence } = this;
+    if (sequence === this.#reviewedSequence && this.#readers.spread()) this.#slotWord = 0;
+    this.#reviewedSequence = sequence;
+    this.#readsUntilReview = READS_BEFORE_SPREADING;
   }
 
   #owner(): number {

@@ -4,7 +4,7 @@ import { LatchworkError } from '../../core/errors.js';
 import type { WaitOptions } from '../../core/wait-options.js';
 import type { Attachment } from '../shared/attachment.js';
 import type { WaitOperation } from '../waiting/wait-operation.js';
-import { type Mode, READ, WRITE } from './raw-reader-writer-lock.js';
+import { type Mode, type RawReaderWriterLock, READ, WRITE } from './raw-reader-writer-lock.js';
 import type { Holder, ReaderWriterState } from './reader-writer-state.js';
 import type { SharedGuard } from './shared-lock.js';
 
@@ -72,6 +72,33 @@ export class Level implements SharedGuard {
       'ERR_DISPOSED',
       `This guard of ${this.context.attachment.label} was released`,
     );
+  }
+}
+
+/** The guard of a read that needed no waiting. It is a `Level` with fewer fields to allocate. */
+export class FastReadLevel implements SharedGuard {
+  readonly #raw: RawReaderWriterLock;
+  #holder: Holder | undefined;
+
+  constructor(raw: RawReaderWriterLock, holder: Holder) {
+    this.#raw = raw;
+    this.#holder = holder;
+  }
+
+  get abandoned(): boolean {
+    return false;
+  }
+
+  release(): void {
+    const holder = this.#holder;
+    if (holder === undefined) return;
+    this.#holder = undefined;
+    holder.levels[READ]--;
+    if (!holder.isSuspended) this.#raw.endRead();
+  }
+
+  [Symbol.dispose](): void {
+    this.release();
   }
 }
 

@@ -10,16 +10,15 @@ import {
 } from '../shared/attachment.js';
 import type { Layout } from '../shared/header.js';
 import { Waitable } from '../shared/shared-object.js';
-import { READ, READER_WRITER_WORDS, UPGRADEABLE, WRITE } from './raw-reader-writer-lock.js';
+import { READER_WRITER_WORDS, UPGRADEABLE, WRITE } from './raw-reader-writer-lock.js';
 import {
   type Context,
-  Level,
   type UpgradeableGuard,
   UpgradeableLevel,
   type WriteGuard,
   WriteLevel,
 } from './reader-writer-guards.js';
-import { ReaderWriterMode } from './reader-writer-mode.js';
+import { ReaderWriterMode, ReadMode } from './reader-writer-mode.js';
 import { type Holder, ReaderWriterState } from './reader-writer-state.js';
 import type { SharedLock } from './shared-lock.js';
 
@@ -80,7 +79,7 @@ export class ReaderWriterLock extends Waitable<'ReaderWriterLock'> {
       isRecursive: source instanceof Attachment ? recursive : isRecursive(source),
     };
     this.#context = context;
-    this.read = new ReaderWriterMode(context, READ, Level);
+    this.read = new ReadMode(context);
     this.write = new ReaderWriterMode(context, WRITE, WriteLevel);
     this.upgradeable = new ReaderWriterMode(context, UPGRADEABLE, UpgradeableLevel);
   }

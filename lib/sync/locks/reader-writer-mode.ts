@@ -3,7 +3,7 @@
 import { runLocked } from '../../core/lock.js';
 import type { WaitOptions } from '../../core/wait-options.js';
 import { type Mode, READ, UPGRADEABLE, WRITE } from './raw-reader-writer-lock.js';
-import type { Context } from './reader-writer-guards.js';
+import { type Context, FastReadLevel, Level } from './reader-writer-guards.js';
 import { Holder } from './reader-writer-state.js';
 import { runLockedSync, type SharedGuard, type SharedLock } from './shared-lock.js';
 
@@ -85,5 +85,24 @@ export class ReaderWriterMode<G extends SharedGuard> implements SharedLock<G> {
     if (state.raw.isReadByThisThread) throw attachment.deadlockError();
     state.upgradeQueue.block(state.upgradeOperation(attachment, holder, true), timeoutMs);
     return new this.#Guard(this.#context, holder, WRITE, false);
+  }
+}
+
+/** The `read` member, whose blocking form has a fast path. */
+export class ReadMode extends ReaderWriterMode<SharedGuard> {
+  readonly #context: Context;
+
+  constructor(context: Context) {
+    super(context, READ, Level);
+    this.#context = context;
+  }
+
+  override acquireSync(options?: WaitOptions): SharedGuard {
+    const { attachment, state } = this.#context;
+    attachment.begin(options);
+    if (!state.raw.readFast()) return super.acquireSync(options);
+    const holder = state.blockingHolder;
+    holder.levels[READ]++;
+    return new FastReadLevel(state.raw, holder);
   }
 }

@@ -5,7 +5,7 @@ import type { Region } from '../shared/region.js';
 
 // Offsets from the first of a lock's fairness words.
 /** The claim of the oldest waiter that has made one, or 0. */
-const OLDEST_CLAIM = 0;
+export const OLDEST_CLAIM = 0;
 const TICKETS = 1;
 /** When that claim was last renewed. CLAIMANT is the owner id of its thread. */
 const STAMP = 2;

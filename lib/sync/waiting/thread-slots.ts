@@ -2,6 +2,11 @@
 
 import type { Region } from '../shared/region.js';
 
+/** How many slots fill a cache line of 64 bytes. */
+const SLOTS_PER_LINE = 16;
+/** A search of more slots than this is faster in the addon, in spite of the call. */
+const MAX_INLINE_SEARCH = 6;
+
 /**
  * A table with one word for each thread in the set. A plain count could not be repaired after a
  * death, because it does not say who was counted. Here any thread can clear a dead thread's slot.
@@ -14,6 +19,7 @@ export class ThreadSlots {
   readonly #first: number;
   readonly #slots: number;
   #lastSlot = 0;
+  #isSpread = false;
 
   constructor(region: Region, first: number, slots: number) {
     this.#region = region;
@@ -25,6 +31,33 @@ export class ThreadSlots {
   /** Takes a slot for this thread and returns it, or -1 if live threads have them all. */
   acquire(): number {
     if (this.#take(this.#lastSlot)) return this.#lastSlot;
+    return this.#acquireAnother();
+  }
+
+  /**
+   * Has this thread use a slot on a cache line of its own from now on, if threads have ever been in
+   * the set together. They then no longer slow each other down, but a search has more to read.
+   * Returns whether this call made that change.
+   */
+  spread(): boolean {
+    if (this.#isSpread || this.#usedSlots() < 2) return false;
+    this.#isSpread = true;
+    this.#lastSlot = SLOTS_PER_LINE - 1;
+    return true;
+  }
+
+  #acquireAnother(): number {
+    // The first such slot is a whole line away from the words before the table.
+    for (
+      let slot = SLOTS_PER_LINE - 1;
+      this.#isSpread && slot < this.#slots;
+      slot += SLOTS_PER_LINE
+    ) {
+      if (Atomics.load(this.#words, this.wordOf(slot)) === 0 && this.#take(slot)) {
+        this.#lastSlot = slot;
+        return slot;
+      }
+    }
     for (const reapsDead of [false, true]) {
       for (let slot = 0; slot < this.#slots; slot++) {
         const owner = reapsDead ? this.#reap(slot) : Atomics.load(this.#words, this.wordOf(slot));
@@ -47,7 +80,10 @@ export class ThreadSlots {
    */
   reapAndFind(start: number): number {
     const used = this.#usedSlots();
-    for (let slot = start; slot < used; slot++) if (this.#reap(slot) !== 0) return slot;
+    for (let slot = start; slot < used; slot++) {
+      if (used - slot > MAX_INLINE_SEARCH) slot = this.#skipFree(slot, used);
+      if (slot < used && this.#reap(slot) !== 0) return slot;
+    }
     return -1;
   }
 
@@ -68,6 +104,12 @@ export class ThreadSlots {
 
   #usedSlots(): number {
     return Math.min(Atomics.load(this.#words, this.#first), this.#slots);
+  }
+
+  /** Returns the first slot from `start` that is taken, or `end`. */
+  #skipFree(start: number, end: number): number {
+    const { waits } = this.#region;
+    return waits.findNonZero(this.#words, this.wordOf(start), this.wordOf(end)) - this.wordOf(0);
   }
 
   #findOwner(matches: (owner: number) => boolean): number {
