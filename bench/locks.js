@@ -1,6 +1,6 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { Mutex, ReaderWriterLock } from 'latchwork';
+import { AsyncMutex, Mutex, ReaderWriterLock } from 'latchwork';
 import lockfile from 'proper-lockfile';
 import { RawMutex } from '../dist/sync/locks/raw-mutex.js';
 import { runTeam } from './harness/team.js';
@@ -114,6 +114,61 @@ function arrayCase(name, turns, readMs) {
   };
 }
 
+/** Reading the clock costs as much as a short read, so this loop does not time its waits. */
+export function onlyRead({ handle, data, turns }) {
+  const lock = handle.kind === 'Mutex' ? Mutex.from(handle) : ReaderWriterLock.from(handle).read;
+  let torn = 0;
+  for (let turn = 0; turn < turns; turn++) {
+    const guard = lock.acquireSync();
+    for (let index = 0; index < data.length; index++) if (data[index] !== data[0]) torn++;
+    guard.release();
+  }
+  return torn;
+}
+
+function readOnlyCase(elements) {
+  const turns = 1_000_000;
+  async function run({ handle }) {
+    const data = new Int32Array(new SharedArrayBuffer(4 * elements));
+    const jobs = Array(2).fill(['onlyRead', { handle, data, turns }]);
+    const { elapsedMs, results } = await runTeam(import.meta.url, jobs);
+    return { result: results, elapsedMs };
+  }
+  return {
+    name: `ReaderWriterLock, 2 threads that only read, ${elements} numbers`,
+    operations: 2 * turns,
+    selfTimed: true,
+    peers: ['Mutex'],
+    prepare: () => ({
+      latchwork: () => run(new ReaderWriterLock()),
+      Mutex: () => run(new Mutex()),
+    }),
+  };
+}
+
+function tasksCase(tasks) {
+  const calls = 100_000;
+  const timed = (Type) => async () => {
+    const lock = new Type();
+    let count = 0;
+    const work = async () => void count++;
+    const task = async () => {
+      for (let turn = 0; turn < calls / tasks; turn++) await lock.run(work);
+    };
+    const start = performance.now();
+    await Promise.all(Array.from({ length: tasks }, task));
+    return { result: count, elapsedMs: performance.now() - start };
+  };
+  return {
+    name: `Mutex.run in one thread, ${tasks.toLocaleString('en')} competing`,
+    operations: calls,
+    selfTimed: true,
+    oneCore: true,
+    peers: ['AsyncMutex.run'],
+    prepare: () => ({ latchwork: timed(Mutex), 'AsyncMutex.run': timed(AsyncMutex) }),
+  };
+}
+
 export function cases() {
   return [
     guardCase('guard', withGuard),
@@ -125,6 +180,10 @@ export function cases() {
       peers: ['proper-lockfile'],
       prepare: namedMutex,
     },
+    tasksCase(1),
+    tasksCase(1000),
+    readOnlyCase(4),
+    readOnlyCase(64),
     arrayCase('short reads', 20_000, 0),
     arrayCase('1 ms reads', 20, 1),
   ];
