@@ -8,7 +8,7 @@ const FIRST_SLOT = 12;
  * guard in that slot. Two threads must have read `lock` together before.
  */
 export function readInSpreadSlot(lock) {
-  for (let turn = 0; turn < 3000; turn++) lock.read.acquireSync().release();
+  for (let turn = 0; turn < 70_000; turn++) lock.read.acquireSync().release();
   const guard = lock.read.acquireSync();
   const { words, scope } = lock.attachment.region;
   expect((words.indexOf(scope.self, FIRST_SLOT) - FIRST_SLOT) % 16).toBe(15);

@@ -52,7 +52,7 @@ const CLAIM_LEASE_MS = 250;
  * A thread moves its slot to a cache line of its own once it has read this many times with no write
  * in between. With more writes than that, the writers' longer search would cost more than it saves.
  */
-const READS_BEFORE_SPREADING = 1024;
+const READS_BEFORE_SPREADING = 32_768;
 
 /** Who is recorded in a lock, whether alive or dead. */
 export interface Holders {

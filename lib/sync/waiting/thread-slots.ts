@@ -4,6 +4,8 @@ import type { Region } from '../shared/region.js';
 
 /** How many slots fill a cache line of 64 bytes. */
 const SLOTS_PER_LINE = 16;
+/** Without the addon a search is slow, so threads spread over only this many slots. */
+const FALLBACK_SPREAD = 4 * SLOTS_PER_LINE;
 /** A search of more slots than this is faster in the addon, in spite of the call. */
 const MAX_INLINE_SEARCH = 6;
 
@@ -47,12 +49,11 @@ export class ThreadSlots {
   }
 
   #acquireAnother(): number {
-    // The first such slot is a whole line away from the words before the table.
-    for (
-      let slot = SLOTS_PER_LINE - 1;
-      this.#isSpread && slot < this.#slots;
-      slot += SLOTS_PER_LINE
-    ) {
+    const spread = this.#region.sleepsNatively
+      ? this.#slots
+      : Math.min(this.#slots, FALLBACK_SPREAD);
+    // The first slot with a line of its own is a whole line away from the words before the table.
+    for (let slot = SLOTS_PER_LINE - 1; this.#isSpread && slot < spread; slot += SLOTS_PER_LINE) {
       if (Atomics.load(this.#words, this.wordOf(slot)) === 0 && this.#take(slot)) {
         this.#lastSlot = slot;
         return slot;

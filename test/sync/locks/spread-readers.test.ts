@@ -61,7 +61,7 @@ describe.each(reaches)('across $reach', ({ create, spawn }) => {
       const { bytes } = api.SharedMemory.from(memory);
       let torn = 0;
       for (let turn = 0, last = 0; last < 100; turn++) {
-        if (turn === 5000) api.tell('spread');
+        if (turn === 70_000) api.tell('spread');
         const guard = read.acquireSync();
         last = Atomics.load(bytes, 0);
         if (Atomics.load(bytes, 1) !== last) torn++;
