@@ -81,9 +81,10 @@ export class ThreadSlots {
    */
   reapAndFind(start: number): number {
     const used = this.#usedSlots();
-    for (let slot = start; slot < used; slot++) {
+    for (let slot = start; slot < used; ) {
+      if (this.#reap(slot) !== 0) return slot;
+      slot++;
       if (used - slot > MAX_INLINE_SEARCH) slot = this.#skipFree(slot, used);
-      if (slot < used && this.#reap(slot) !== 0) return slot;
     }
     return -1;
   }
