@@ -1,6 +1,7 @@
 // The public `Mutex` and `SpinLock`, and their guards. The algorithm is in raw-mutex.ts.
 
 import { checkFunction } from '../../core/arguments.js';
+import { isThenable } from '../../core/lock.js';
 import type { WaitOptions } from '../../core/wait-options.js';
 import {
   Attachment,
@@ -115,7 +116,8 @@ export abstract class ExclusiveLock<Kind extends string> extends LockObject<Kind
     const abandoned = await state.wait(attachment, attachment.begin(options), options?.signal);
     const guard = guardOf(state.raw, abandoned);
     try {
-      return await work(guard);
+      const result = work(guard);
+      return isThenable(result) ? await result : result;
     } finally {
       MutexGuard.passOn(guard, state);
     }
