@@ -247,6 +247,17 @@ describe('readLineBatches', () => {
     },
   );
 
+  test('reads a file of several megabytes whole, and names the offset of its bad last line', async () => {
+    const lines = Array.from(
+      { length: 40_000 },
+      (_, index) => `${index} ${'é'.repeat(index % 90)}`,
+    );
+    const good = Buffer.from(`${lines.join('\r\n')}\r\n`);
+    const batches = await collect(readLineBatches(fileWith(Buffer.concat([good, fromHex('ff')]))));
+    expect(batches.pop()).toEqual({ code: 'ERR_CORRUPT', offset: good.length });
+    expect(batches.flat().join() === lines.join()).toBe(true);
+  });
+
   test('keeps a CRLF whole wherever a run ends', async () => {
     for (const first of ['', 'a', 'ab']) {
       const batches = await collect(readLineBatches(Buffer.from(first + 'x\r\n'.repeat(40_000))));

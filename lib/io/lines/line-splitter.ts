@@ -8,7 +8,7 @@ const CR = 0x0d;
  * About how many bytes are decoded at once. V8 maps fresh pages for each string of over 128 KiB,
  * which takes longer than decoding, and a byte may become two in the string.
  */
-const RUN_BYTES = 48 * 1024;
+const RUN_BYTES = 32 * 1024;
 /** No accepted encoding spends more bytes than this on one UTF-16 code unit. */
 const MAX_CHARACTER_BYTES = 4;
 
@@ -26,7 +26,8 @@ function splitText(text: string): string[] {
     if (lf < start) lf = indexOrEnd(text, '\n', start);
     if (cr < start) cr = indexOrEnd(text, '\r', start);
     const end = Math.min(lf, cr);
-    lines.push(text.slice(start, end));
+    // V8 does not inline `push` here, and the call is a tenth of the cost of a line.
+    lines[lines.length] = text.slice(start, end);
     start = lf === cr + 1 ? end + 2 : end + 1;
   }
   return lines;

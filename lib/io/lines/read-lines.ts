@@ -8,6 +8,12 @@ import { checkLineOptions, type LineOptions, type LineSettings } from './line-op
 import { LineSplitter } from './line-splitter.js';
 import { HEAD_BYTES } from './text-decoding.js';
 
+/**
+ * Once this much of a file has been read, each read asks for as much, to make fewer trips through
+ * the thread pool. With the rest of a line before it, such a read fits a buffer of 1 MiB.
+ */
+const LONG_READ_BYTES = 960 * 1024;
+
 /** A short first line of an interactive stream must not wait for the bytes after it. */
 function isEnoughToDetect(head: Uint8Array): boolean {
   if (head.length >= HEAD_BYTES) return true;
@@ -42,9 +48,13 @@ async function* readBatches(
   let isReading = false;
   const pull = async (): Promise<void> => {
     isReading = true;
-    buffer.commit(
-      await unlessAborted(() => input.read(buffer.room(), buffer.position + buffer.length), signal),
-    );
+    const isLongFile = input.canSeek && buffer.position >= LONG_READ_BYTES;
+    const read = (): Promise<number> =>
+      input.read(
+        buffer.room(isLongFile ? LONG_READ_BYTES : undefined),
+        buffer.position + buffer.length,
+      );
+    buffer.commit(await unlessAborted(read, signal));
     isReading = false;
     if (buffer.isFinal && text.rest !== '') {
       buffer.append(Buffer.from(text.rest));
