@@ -1,7 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { AsyncMutex, Mutex, ReaderWriterLock } from 'latchwork';
-import lockfile from 'proper-lockfile';
 import { RawMutex } from '../dist/sync/locks/raw-mutex.js';
 import { runTeam } from './harness/team.js';
 
@@ -47,26 +44,6 @@ function withRunSync(mutex) {
   let count = 0;
   for (let turn = 0; turn < operations; turn++) count += mutex.runSync(one);
   return count;
-}
-
-/** Both sides keep their files in memory, which is proper-lockfile's best case. */
-function namedMutex() {
-  const directory = mkdtempSync('/dev/shm/latchwork-bench-');
-  process.once('exit', () => rmSync(directory, { recursive: true }));
-  const mutex = Mutex.open('bench', { directory });
-  const options = { lockfilePath: join(directory, 'bench.lock') };
-  return {
-    latchwork: () => withGuard(mutex),
-    'proper-lockfile'() {
-      let count = 0;
-      for (let turn = 0; turn < operations; turn++) {
-        const release = lockfile.lockSync(directory, options);
-        count++;
-        release();
-      }
-      return count;
-    },
-  };
 }
 
 const nap = new Int32Array(new SharedArrayBuffer(4));
@@ -173,13 +150,6 @@ export function cases() {
   return [
     guardCase('guard', withGuard),
     guardCase('runSync', withRunSync),
-    {
-      name: 'Named mutex, uncontended',
-      operations,
-      nativeOnly: true,
-      peers: ['proper-lockfile'],
-      prepare: namedMutex,
-    },
     tasksCase(1),
     tasksCase(1000),
     readOnlyCase(4),
