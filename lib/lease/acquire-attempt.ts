@@ -120,7 +120,7 @@ export class AcquireAttempt<Metadata = unknown> {
       : client.commitTurn(
           observed,
           record,
-          observed.first?.id === id ? 'claim' : 'none',
+          { action: observed.first?.id === id ? 'claim' : 'none', isAcquisition: true },
           undefined,
         ));
     if (version === undefined) return undefined;

@@ -94,16 +94,16 @@ export class RecordClient<Metadata = unknown> {
   async commitTurn(
     { version: expected, first }: ObservedRecord<Metadata>,
     record: LeaseRecord<Metadata>,
-    action: QueueCommit['action'],
+    turn: Pick<QueueCommit, 'action' | 'isAcquisition'>,
     signal: AbortSignal | undefined,
   ): Promise<bigint | undefined> {
     const value = encodeRecord(this.kind, record);
-    const commit = { expected, value, ttl: longestTtl(record), first: first?.id, action };
+    const commit = { expected, value, ttl: longestTtl(record), first: first?.id, ...turn };
     const { queue, name } = this;
     const send = (inner: AbortSignal): Promise<bigint | undefined> =>
       queue.commit(name, commit, inner);
     const version = await this.call(signal, send, queue.isAtomic);
-    const isFirstLeft = action === 'none' || action === 'wake';
+    const isFirstLeft = turn.action === 'none' || turn.action === 'wake';
     return this.#noteWrite(expected, version, record, value, isFirstLeft ? first : undefined);
   }
 

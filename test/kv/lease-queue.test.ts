@@ -1,4 +1,4 @@
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { KvClient, KvLeaseStore, KvStore } from '../../dist/kv/index.js';
 import { DistributedLock, LeaseProvider } from '../../dist/lease/index.js';
 import { ownQueueOf } from '../../dist/lease/queue/own-queues.js';
@@ -68,6 +68,16 @@ test('waiters of different stores are served in order, and one that gives up lea
   expect(await Promise.all(waits)).toEqual([1, 2, 'left', 3, 4]);
   expect(served).toEqual([0, 1, 3, 4]);
   expect(await ticketCount(kv)).toBe(0);
+});
+
+test('an acquisition without contention lists no tickets after its write', async () => {
+  const kv = await startServer();
+  const provider = new LeaseProvider(await storeOn(kv), 'job', PATIENT);
+  const scan = vi.spyOn(kv, 'scan');
+  const lease = await provider.acquire();
+  expect(scan).toHaveBeenCalledTimes(1);
+  await provider.release(lease);
+  expect(scan).toHaveBeenCalledTimes(2);
 });
 
 test('a release wakes only the first waiter', async () => {

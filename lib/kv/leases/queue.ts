@@ -1,6 +1,6 @@
 // The queues of a `KvLeaseStore`. A ticket is a key that expires, and its revision is its place.
 //
-// A waiter writes its ticket and then reads the record. A holder writes the record and then lists
+// A waiter writes its ticket and then reads the record. A release writes the record and then lists
 // the tickets. So at least one of the two sees the other.
 
 import {
@@ -79,14 +79,14 @@ export class KvQueue implements LeaseQueue {
 
   async commit(
     name: string,
-    { expected, value, ttl, action }: QueueCommit,
+    { expected, value, ttl, isAcquisition }: QueueCommit,
     signal: AbortSignal,
   ): Promise<bigint | undefined> {
     const { prefix, probe, records } = this.#parts;
     const keys = new LeaseKeys(prefix, name);
     const version = await records.write(keys, expected as bigint, value, { signal, ttl });
-    // A waiter that has claimed its turn takes its ticket out next, which wakes the one behind it.
-    if (version === undefined || action === 'claim') return version;
+    // An acquisition frees nothing. If it had a ticket, taking that out wakes the waiter behind it.
+    if (version === undefined || isAcquisition) return version;
     if (!probe.isUpgraded) this.#local.notify(name);
     else {
       // The write has succeeded, and a waiter that is not woken looks again by itself.

@@ -70,6 +70,8 @@ export interface QueueCommit {
    * - 'hand-over' removes it, and sends its address a notice with the new version.
    */
   readonly action: 'none' | 'wake' | 'claim' | 'hand-over';
+  /** Whether the write only makes its sender a holder. It frees nothing, so nobody need be woken. */
+  readonly isAcquisition?: boolean | undefined;
 }
 
 /**
@@ -96,8 +98,8 @@ export interface LeaseQueue {
    * then can a release name the next waiter as the holder.
    *
    * A queue that is not atomic ignores a commit's `first` and `action`, and writes by plain
-   * compare-and-set. If it can notify, it wakes whichever ticket is first after each commit and
-   * each departure.
+   * compare-and-set. If it can notify, it wakes whichever ticket is first after each departure, and
+   * after each commit that is not an acquisition.
    */
   readonly isAtomic: boolean;
   /** Random text of up to 32 letters and digits, which routes notices to this object. */

@@ -62,7 +62,9 @@ export async function leaveAndPassTurn<Metadata>(
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   const { holders, action } = nextTurn(client, observed, id);
-  return (await client.commitTurn(observed, { holders, carried }, action, signal)) !== undefined;
+  return (
+    (await client.commitTurn(observed, { holders, carried }, { action }, signal)) !== undefined
+  );
 }
 
 /** Serves the first waiter if there is room for it already, and resolves with false on a conflict. */
@@ -72,5 +74,5 @@ export async function passTurn(client: RecordClient, observed: ObservedRecord): 
   if (action === 'none' || (client.kind === 'lock' && action === 'wake' && holders.length > 0))
     return true;
   const record = { holders, carried: observed.carried };
-  return (await client.commitTurn(observed, record, action, undefined)) !== undefined;
+  return (await client.commitTurn(observed, record, { action }, undefined)) !== undefined;
 }
