@@ -4,12 +4,7 @@ import fnvPlus from 'fnv-plus';
 import { createCRC32 } from 'hash-wasm';
 import { adler32, crc32c, fnv1a32, fnv1a32Batch, fnv1a64, fnv1a64Batch } from 'latchwork';
 import { KiB, MiB, randomBytes, readHead, seededRandom, sizeName } from './harness/inputs.js';
-
-function imulLoop(bytes, start, end) {
-  let hash = 0x811c9dc5 | 0;
-  for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193);
-  return hash >>> 0;
-}
+import { fnv1a32Loop, fnv1a64Loop } from './harness/plain-loops.js';
 
 function hex64(hash) {
   return typeof hash === 'string' ? hash : hash.toString(16).padStart(16, '0');
@@ -51,7 +46,7 @@ function shortFnvCase(length) {
       const bytes = randomBytes(length);
       return {
         latchwork: () => fnv1a32(bytes),
-        'Math.imul loop': () => imulLoop(bytes, 0, bytes.length),
+        'Math.imul loop': () => fnv1a32Loop(bytes, 0, bytes.length),
       };
     },
   };
@@ -111,10 +106,15 @@ export function cases({ file }) {
       peers: ['Math.imul loop'],
       prepare: () => ({
         latchwork: () => fnv1a32(bytes),
-        'Math.imul loop': () => imulLoop(bytes, 0, bytes.length),
+        'Math.imul loop': () => fnv1a32Loop(bytes, 0, bytes.length),
       }),
     },
-    { ...fnv, name: `FNV-1a 64, ${size}`, prepare: () => ({ latchwork: () => fnv1a64(bytes) }) },
+    {
+      ...fnv,
+      name: `FNV-1a 64, ${size}`,
+      peers: ['BigInt loop'],
+      prepare: () => ({ latchwork: () => fnv1a64(bytes), 'BigInt loop': () => fnv1a64Loop(bytes) }),
+    },
     {
       ...bulk,
       name: `Adler-32, ${size}`,
@@ -143,7 +143,7 @@ export function cases({ file }) {
           'Math.imul loop'() {
             const hashes = new Uint32Array(4096);
             for (let key = 0; key < 4096; key++)
-              hashes[key] = imulLoop(keys, 16 * key, 16 * key + 16);
+              hashes[key] = fnv1a32Loop(keys, 16 * key, 16 * key + 16);
             return hashes;
           },
         };
