@@ -111,8 +111,8 @@ TEST(ProcessExits, AreReportedOnceAndLeaveNoDescriptor) {
   if (syscall(kPidfdOpen, -1, 0) < 0 && errno != EINVAL) GTEST_SKIP() << "No pidfd_open";
   const auto startChild = [] {
     const pid_t pid = fork();
-    while (pid == 0) pause();
-    return pid;
+    if (pid != 0) return pid;
+    while (true) pause();
   };
   const pid_t watched = startChild();
   ASSERT_GT(watched, 0);
