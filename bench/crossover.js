@@ -3,7 +3,7 @@
 
 import { backend, encodeLeb128 } from 'latchwork';
 import { loadAddon } from '../dist/backend/addon.js';
-import { fnv32Crossover, CROSSOVERS as limits } from '../dist/backend/crossovers.js';
+import { CROSSOVERS as limits } from '../dist/backend/crossovers.js';
 import { fallback } from '../dist/backend/fallback/index.js';
 import { inputsOf, sweepCase } from './harness/workloads.js';
 
@@ -12,7 +12,8 @@ const kernels = backend.name === 'native' ? loadAddon().levels[backend.simd] : f
 /** For each kernel: its crossover in bytes of input, and a call of it. */
 const WORK = {
   fnv1a32: [
-    fnv32Crossover(backend.simd),
+    // Every side must get the same sizes. These three span the crossovers of all SIMD levels.
+    limits.FNV32_AVX2_BYTES,
     ({ bytes, size }) =>
       () =>
         kernels.fnv1a32(bytes, size, 1),

@@ -6,7 +6,9 @@ import type { Kernels } from './kernels.js';
 // pays; `npm run bench -- crossover` shows both sides of each.
 export const CROSSOVERS = {
   FNV32_BYTES: 256,
-  FNV64_BYTES: 64,
+  FNV32_AVX2_BYTES: 192,
+  FNV32_AVX512_BYTES: 120,
+  FNV64_BYTES: 80,
   ADLER_BYTES: 144,
   CRC_BYTES: 96,
   BATCH_BYTES: 256,
@@ -22,9 +24,9 @@ export const CROSSOVERS = {
 } as const;
 
 /** The bytes from which 32-bit FNV-1a pays at a SIMD level. Its fixed cost differs between levels. */
-export function fnv32Crossover(simd: string): number {
-  if (simd === 'avx512') return 96;
-  return simd === 'avx2' ? 192 : CROSSOVERS.FNV32_BYTES;
+function fnv32Crossover(simd: string): number {
+  if (simd === 'avx512') return CROSSOVERS.FNV32_AVX512_BYTES;
+  return simd === 'avx2' ? CROSSOVERS.FNV32_AVX2_BYTES : CROSSOVERS.FNV32_BYTES;
 }
 
 /** On other memory, V8's `set` and `fill` are already memmove and memset. */
