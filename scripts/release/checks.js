@@ -46,6 +46,7 @@ const KERNEL_INSTRUCTIONS = {
   'AVX2 hash': /\bvpmaddubsw .*%ymm/,
   'AVX2 LEB128': /\bvpmovmskb .*%ymm/,
   'AVX-512 hash': /\bvgf2p8affineqb .*%zmm/,
+  'AVX-512 CRC-32C': /\bvpclmul\w+ .*%zmm/,
   'AVX-512 LEB128': /\bvpcompressb .*%zmm/,
 };
 

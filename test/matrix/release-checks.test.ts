@@ -105,6 +105,7 @@ describe('the checks of release:pack', { tags: ['release-scripts', 'linux-x64', 
     execFileSync('objcopy', ['-O', 'binary', '-j', '.text', file]);
     expect(checks.checkKernels(file)).toEqual([
       'lacks the AVX-512 hash kernels',
+      'lacks the AVX-512 CRC-32C kernels',
       'lacks the AVX-512 LEB128 kernels',
     ]);
   });
