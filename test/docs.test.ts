@@ -22,7 +22,7 @@ const pagesIn = (folder) =>
   readdirSync(join(root, folder))
     .filter((file) => file.endsWith('.md'))
     .map((file) => `${folder}/${file}`);
-const pages = ['README.md', 'CONTRIBUTING.md', ...pagesIn('docs')];
+const pages = ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', ...pagesIn('docs')];
 
 const samplesOf = (page) =>
   [...read(page).matchAll(/```(?:js|ts)\n(.*?)```/gs)].map(([, sample]) =>
