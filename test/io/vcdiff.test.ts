@@ -201,6 +201,10 @@ describe("xdelta3's application header", () => {
     'new//old/Yextreme\n/more',
     'new/G6/old/unknown',
     'new/G\0padding',
+    'new/G100',
+    'new/G6,rsyncable',
+    'new/Gbest/old/Bbest',
+    'new://old.gz/G6',
     `new.gz${digest}/G6/old.gz${digest}/G9`,
     `new.xz${digest}/Yextreme`,
   ])('%j is refused, because an input was unpacked', async (header) => {
@@ -219,6 +223,9 @@ describe("xdelta3's application header", () => {
     'a/G6/c',
     '/home/Bob/Games/Zelda',
     '^*UGF0Y2g/Zm9y/IHRoZS/BnYW1l',
+    '^*UGF0Y2g/G9vZA==',
+    'https://example.com/Games/patches',
+    'Get it at https://example.com/Zelda',
     '\0\x01/G',
   ])('%j is ignored', (header) => {
     expect(Buffer.from(decodeVcdiff(deltaWith(header), source)).toString()).toBe('hello!');

@@ -9,26 +9,28 @@ import { LatchworkError } from '../../core/errors.js';
 const MAX_HEADER_BYTES = 4096;
 
 const FIELDS = /^([^/]*)\/([^/]*)(?:\/([^/]*)\/(.*))?$/s;
+/** `xdelta3 -A` and other encoders put free text in the header: a link, or base64 after "^*". */
+const FREE_TEXT = /^\^\*|\b(?:https?|ftp):\/\//;
 const COMPRESSOR_LETTER = /^[GBZY]/;
-const LETTER_AND_LEVEL = /^.(?:[^A-Za-z].?)?$/s;
+const WORD = /^[A-Za-z]{2}/;
 const COMPRESSED_NAME = /\.(?:t?gz|t?bz2?|t?xz|z)(?:#|$)/i;
 
 /**
- * Whatever follows the letter, the field names a compressor. But `xdelta3 -A` and other encoders put
- * free text in the header, such as "app/Beta" or base64. So a field that is longer than a letter and
- * a level counts only if the file's name, or the other file's empty field, shows xdelta3's layout.
+ * Whatever follows the letter, the field names a compressor. The exception is a word, as in the free
+ * text "app/Beta". A word counts only if the file's name or the other file's field looks like
+ * xdelta3's.
  */
 function namesCompressor(name: string, field: string, otherField: string | undefined): boolean {
-  return (
-    COMPRESSOR_LETTER.test(field) &&
-    (LETTER_AND_LEVEL.test(field) || COMPRESSED_NAME.test(name) || otherField === '')
-  );
+  if (!COMPRESSOR_LETTER.test(field)) return false;
+  if (!WORD.test(field) || COMPRESSED_NAME.test(name)) return true;
+  return otherField === '' || COMPRESSOR_LETTER.test(otherField ?? '');
 }
 
 /** Refuses a delta that would decode to the contents of a compressed file, or needs them as source. */
 export function checkApplicationHeader(bytes: Uint8Array): void {
   // xdelta3 reads the header as a C string.
   const [text] = Buffer.from(bytes.subarray(0, MAX_HEADER_BYTES)).toString('latin1').split('\0');
+  if (FREE_TEXT.test(text)) return;
   const [, target = '', targetField = '', source = '', sourceField] = FIELDS.exec(text) ?? [];
   if (
     namesCompressor(target, targetField, sourceField) ||
