@@ -24,6 +24,9 @@ export interface WriteOptions<Metadata> extends WaitOptions {
   metadata?: MetadataUpdate<Metadata> | undefined;
 }
 
+/** Returns what the record keeps for the next holder, given what it holds now. */
+type Carry<Metadata> = (stored: CarriedState<Metadata>) => CarriedState<Metadata>;
+
 function tokenOf({ since }: Holder): bigint {
   return BigInt(since as string);
 }
@@ -47,13 +50,13 @@ function latestWith<Metadata>(
 
 /**
  * Removes the holder `id` from the record, and passes the turn on. The compare-and-set ensures that
- * a newer holder is never removed. `carry` returns what the record keeps for the next holder.
+ * a newer holder is never removed.
  */
 export function releaseHolder<Metadata>(
   client: RecordClient<Metadata>,
   id: string,
   signal: AbortSignal | undefined,
-  carry?: (stored: CarriedState<Metadata>) => CarriedState<Metadata>,
+  carry?: Carry<Metadata>,
 ): Promise<ReleaseOutcome> {
   return inTurn(client, signal, async () => {
     for (let guess = latestWith(client, id); ; guess = undefined) {
@@ -79,37 +82,45 @@ export function revokeHolder<Metadata>(
   }));
 }
 
+/** Ends `lease` for its holder at once, and then removes the holder from the record. */
+async function endLease<Metadata>(
+  client: RecordClient<Metadata>,
+  { grant, holder }: Lease<Metadata>,
+  signal: AbortSignal,
+  carry?: Carry<Metadata>,
+): Promise<ReleaseOutcome> {
+  if (!grant.isReleased) publish('release', client, { fencingToken: tokenOf(holder) });
+  grant.isReleased = true;
+  // The process may exit after the release, and a ticket that it left behind would delay others.
+  if (grant.ticketRemoval) await grant.ticketRemoval;
+  return releaseHolder(client, holder.id, signal, carry);
+}
+
 /**
- * Ends `lease` for its holder at once, and then in the store. Bad options end nothing. `onEnd` is
+ * Releases `lease`, with new metadata if the options have any. Bad options end nothing. `onEnd` is
  * called as the lease ends for its holder.
  */
-export function releaseLease<Metadata>(
+export async function releaseLease<Metadata>(
   client: RecordClient<Metadata>,
   lease: Lease<Metadata>,
   options: WriteOptions<Metadata> | undefined,
   onEnd?: () => void,
 ): Promise<ReleaseOutcome> {
-  const { grant, holder } = lease;
-  const release = async (signal: AbortSignal): Promise<ReleaseOutcome> => {
+  let update: ReleaseUpdate<Metadata> | undefined;
+  const release = (signal: AbortSignal): Promise<ReleaseOutcome> => {
     const metadata = options?.metadata;
-    const update = metadata === undefined ? undefined : new ReleaseUpdate(lease, metadata);
+    if (metadata !== undefined) update = new ReleaseUpdate(lease, metadata);
     onEnd?.();
-    if (!grant.isReleased) publish('release', client, { fencingToken: tokenOf(holder) });
-    grant.isReleased = true;
-    // The process may exit after the release, and a ticket that it left behind would delay others.
-    if (grant.ticketRemoval) await grant.ticketRemoval;
-    const outcome = await releaseHolder(
-      client,
-      holder.id,
-      signal,
-      update && ((stored) => update.prepareWrite(stored)),
-    );
-    const wasInDoubt = grant.isReleaseInDoubt;
-    grant.isReleaseInDoubt = false;
-    if (outcome === 'released') return update?.isTooLate ? 'expired' : outcome;
-    return wasInDoubt && hasReceipt(lease, client.latest?.carried) ? 'released' : outcome;
+    return endLease(client, lease, signal, update?.prepareWrite.bind(update));
   };
-  return client.withinLimits(options, release, true);
+  const outcome = await client.withinLimits(options, release, true);
+  if (update === undefined) return outcome;
+
+  // The doubt is settled only here, because an abort can still reject a release that has finished.
+  const wasInDoubt = lease.grant.isReleaseInDoubt;
+  lease.grant.isReleaseInDoubt = false;
+  if (outcome === 'released') return update.isTooLate ? 'expired' : outcome;
+  return wasInDoubt && hasReceipt(lease, client.latest?.carried) ? 'released' : outcome;
 }
 
 function renewHolder<Metadata>(

@@ -133,6 +133,8 @@ export function decodeRecord<Metadata>(
     throw refuse('ERR_INCOMPATIBLE', `belongs to a ${storedKind}, not to a ${kind}`);
   const holders = holdersIn(stored);
   if (holders === undefined) throw refuse('ERR_CORRUPT', 'is not a lease');
-  const { metadata, revoked, receipts } = stored;
+  const { metadata, revoked } = stored;
+  // Version 0.1.0 opens a record whatever this field holds, so a malformed one is not an error.
+  const receipts = typeof stored.receipts === 'string' ? stored.receipts : undefined;
   return { holders, carried: { metadata, revoked, receipts } };
 }

@@ -128,6 +128,51 @@ test.each([
   }
 });
 
+test('a release that is aborted just as its reply arrives is recognised when it is repeated', async () => {
+  const outcomes = new Set();
+  for (let microtasks = 0; microtasks < 50; microtasks++) {
+    const { a, store } = leaseRig();
+    const lease = await a.acquire();
+    const controller = new AbortController();
+    const abortLater = async () => {
+      for (let left = microtasks; left > 0; left--) await undefined;
+      controller.abort();
+    };
+    atNextWrite(store, (write) => write().finally(() => void abortLater()));
+    const outcome = await a
+      .release(lease, { metadata: increment, signal: controller.signal })
+      .catch(async () => `${await a.release(lease, { metadata: increment })} when repeated`);
+    outcomes.add(`${outcome}, stored ${(await a.read()).metadata}`);
+  }
+  expect([...outcomes]).toEqual(['true when repeated, stored 1', 'true, stored 1']);
+});
+
+test('a plain release does not hide that an earlier release stored its metadata', async () => {
+  const { a, store } = leaseRig();
+  const lease = await a.acquire();
+  atNextWrite(store, (write) => write().then(refuse));
+  await expect(a.release(lease, { metadata: increment })).rejects.toThrow('unavailable');
+  expect([await a.release(lease), await a.release(lease, { metadata: increment })]).toEqual([
+    false,
+    true,
+  ]);
+});
+
+test('a signal that has aborted already leaves the lease held', async () => {
+  const { a } = leaseRig();
+  const guard = a.hold(await a.acquire());
+  const signal = AbortSignal.abort(new Error('stop'));
+  await expect(a.release(guard, { metadata: 1, signal })).rejects.toThrow('stop');
+  expect([guard.isValid, (await a.read()).metadata]).toEqual([true, undefined]);
+});
+
+test.each([null, 7, { toString: 0 }])('the receipts %j are dropped', async (receipts) => {
+  const { a, shared } = leaseRig();
+  await shared.compareAndSet('job', 0n, JSON.stringify({ format: 1, metadata: 1, receipts }));
+  expect(await a.release(await a.acquire(), { metadata: increment })).toBe(true);
+  expect((await shared.get('job')).value).toBe('{"format":1,"metadata":2,"receipts":"2"}');
+});
+
 test('a lost request is not taken for a success once another holder has released', async () => {
   const { a, b, store } = leaseRig();
   const lease = await a.acquire();
