@@ -44,8 +44,8 @@ size_t sleepOnAnyLimit();
 void sleepOnAny(std::span<const Expectation> words, Duration timeout);
 
 // Calls `onExit` once, on any thread, when process `pid` has exited or if it does not exist. The
-// request lapses one to two seconds after it was last made. It does nothing except on Linux 5.3 and
-// later, or while 64 other processes are being watched.
+// request lapses one to two seconds after it was last made. It needs Linux 5.3 or later. It does
+// nothing while 64 other processes are being watched, or under a service's own seccomp filter.
 void watchExit(int pid, void (*onExit)());
 
 // Whether an ARM64 processor has the CRC instructions.

@@ -4,13 +4,16 @@
 #include "platform/os.h"
 
 #ifdef __linux__
+#include <fcntl.h>
 #include <sys/epoll.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <map>
 #include <mutex>
+#include <string>
 #include <system_error>
 #include <thread>
 #include <utility>
@@ -24,6 +27,30 @@ using namespace std::chrono_literals;
 constexpr long kPidfdOpen = 434;
 constexpr size_t kMaxProcesses = 64;
 constexpr Duration kSweepInterval = 1s;
+
+// Returns the lines about seccomp in a process's status file, or nothing if it cannot be read.
+std::string seccompLinesOf(const char* path) {
+  const int file = open(path, O_RDONLY | O_CLOEXEC);
+  if (file < 0) return {};
+  std::string status;
+  std::array<char, 4096> piece{};
+  for (ssize_t size = 0; (size = read(file, piece.data(), piece.size())) > 0;) {
+    status.append(piece.data(), static_cast<size_t>(size));
+  }
+  close(file);
+  const size_t first = status.find("\nSeccomp");
+  if (first == std::string::npos) return {};
+  return status.substr(first, status.find('\n', status.rfind("\nSeccomp") + 1) - first);
+}
+
+// A service's own filter of system calls, such as systemd's SystemCallFilter, kills the process for
+// a call that it does not list, and there is no way to ask it first. A container's filter returns
+// an error instead, and is recognised because the container's first process has it too.
+bool isSafeToTryPidfd() {
+  const std::string own = seccompLinesOf("/proc/self/status");
+  return own.starts_with("\nSeccomp:\t0") ||
+         (!own.empty() && own == seccompLinesOf("/proc/1/status"));
+}
 
 // A request stays after its process has exited or could not be opened. Otherwise a caller that
 // keeps asking, as for an id from another PID namespace, would be called back in a loop.
@@ -79,8 +106,11 @@ class ExitWatcher {
       if (timeout <= 0ms) {
         if (!sweep()) return;
         nextSweep = Clock::now() + kSweepInterval;
-      } else if (epoll_event event{};
-                 epoll_wait(epoll, &event, 1, static_cast<int>(timeout.count())) == 1) {
+        continue;
+      }
+      // Node itself waits with epoll_pwait, so every filter allows it, unlike epoll_wait.
+      epoll_event event{};
+      if (epoll_pwait(epoll, &event, 1, static_cast<int>(timeout.count()), nullptr) == 1) {
         report(event.data.fd);
       }
     }
@@ -113,7 +143,7 @@ class ExitWatcher {
   std::mutex mutex_;
   std::map<int, Request> requests_;
   int epoll_ = -1;  // open while the thread runs
-  bool isAvailable_ = true;
+  bool isAvailable_ = isSafeToTryPidfd();
 };
 
 }  // namespace

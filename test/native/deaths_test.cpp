@@ -9,11 +9,16 @@
 #include "threads.h"
 
 #ifdef __linux__
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
+#include <cstddef>
 #include <filesystem>
 #endif
 
@@ -94,6 +99,8 @@ TEST(Deaths, ReachAListenerOnlyWhileItExists) {
 }
 
 #ifdef __linux__
+constexpr long kPidfdOpen = 434;
+
 size_t countDescriptors() {
   return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
 }
@@ -107,7 +114,7 @@ bool eventually(Condition isMet) {
 }
 
 TEST(ProcessExits, AreReportedOnceAndLeaveNoDescriptor) {
-  constexpr long kPidfdOpen = 434;
+  if (prctl(PR_GET_SECCOMP) > 0) GTEST_SKIP() << "A filter may keep pidfd_open from being called";
   if (syscall(kPidfdOpen, -1, 0) < 0 && errno != EINVAL) GTEST_SKIP() << "No pidfd_open";
   const auto startChild = [] {
     const pid_t pid = fork();
@@ -133,6 +140,27 @@ TEST(ProcessExits, AreReportedOnceAndLeaveNoDescriptor) {
   for (int turn = 0; turn < 3; ++turn) os::watchExit(gone, announceDeath);
   EXPECT_TRUE(eventually([&] { return countDescriptors() == descriptors; }));
   EXPECT_EQ(countDeaths(), deaths + 2);
+}
+
+// Acts as systemd's SystemCallFilter does on a call that is missing from its list.
+void watchUnderDeadlyFilter() {
+  std::array<sock_filter, 4> steps{{
+      {.code = BPF_LD | BPF_W | BPF_ABS, .jt = 0, .jf = 0, .k = offsetof(seccomp_data, nr)},
+      {.code = BPF_JMP | BPF_JEQ | BPF_K, .jt = 0, .jf = 1, .k = kPidfdOpen},
+      {.code = BPF_RET | BPF_K, .jt = 0, .jf = 0, .k = SECCOMP_RET_KILL_PROCESS},
+      {.code = BPF_RET | BPF_K, .jt = 0, .jf = 0, .k = SECCOMP_RET_ALLOW},
+  }};
+  const sock_fprog filter{.len = steps.size(), .filter = steps.data()};
+  // An emulator may have no filters, and then nothing can kill the process.
+  if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0)
+    prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter);
+  os::watchExit(getppid(), announceDeath);
+  _exit(0);
+}
+
+// A suite with this suffix runs first, so the filter comes before the program's first request.
+TEST(ProcessExitsDeathTest, AreNotWatchedUnderAFilterThatMayKill) {
+  EXPECT_EXIT(watchUnderDeadlyFilter(), testing::ExitedWithCode(0), "");
 }
 #endif
 

@@ -1,4 +1,4 @@
-import { readdirSync, readlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { release } from 'node:os';
 import { Mutex, ReaderWriterLock, Semaphore } from 'latchwork/sync';
 import { describe, expect, test, vi } from 'vitest';
@@ -8,7 +8,11 @@ import { asleep, isNative } from '../../support/reaches.js';
 
 const DIST = new URL('../../../dist/', import.meta.url).href;
 const [major, minor] = release().split('.').map(Number);
-const hasPidfd = process.platform === 'linux' && major * 100 + minor >= 503;
+// A filter of system calls may refuse pidfd_open, or keep the addon from trying it.
+const hasPidfd =
+  process.platform === 'linux' &&
+  major * 100 + minor >= 503 &&
+  readFileSync('/proc/self/status', 'latin1').includes('\nSeccomp:\t0');
 
 async function hold(api, { handle, mode }) {
   const object = api[handle.kind].from(handle);
