@@ -24,7 +24,7 @@ struct WithInterleavedRows : Ops {
   template <size_t Rows>
   static void pad(Bytes bytes, Vector (&rows)[Rows]) {
     for (Vector& row : rows) row = Vector{};
-    std::memcpy(rows, bytes.data(), bytes.size());
+    std::memcpy(rows, bytes.data(), std::min(bytes.size(), sizeof(rows)));
   }
 
   [[gnu::always_inline]] static void toPlanes(Vector (&rows)[8]) {
