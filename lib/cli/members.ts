@@ -41,7 +41,7 @@ async function force(words: string[]): Promise<number> {
     const forcing = forceNewCluster({ id, directory, backup: chunks, key, oldKeys });
     await (chunks ? forcing.catch(rethrowRestoreFailure) : forcing);
   });
-  process.stdout.write(`${directory} is now that of ${id}, the only member of a new cluster.\n`);
+  process.stdout.write(`${directory} now holds a new cluster, whose only member is ${id}.\n`);
   return 0;
 }
 
