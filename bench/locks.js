@@ -1,5 +1,6 @@
 import { AsyncMutex, Mutex, ReaderWriterLock } from 'latchwork';
 import { RawMutex } from '../dist/sync/locks/raw-mutex.js';
+import { takeTurns } from './harness/guard-loop.js';
 import { runTeam } from './harness/team.js';
 
 const operations = 1000;
@@ -28,15 +29,7 @@ function guardCase(name, useLock) {
   };
 }
 
-function withGuard(mutex) {
-  let count = 0;
-  for (let turn = 0; turn < operations; turn++) {
-    const guard = mutex.acquireSync();
-    count++;
-    guard.release();
-  }
-  return count;
-}
+const withGuard = (mutex) => takeTurns(mutex, operations);
 
 const one = () => 1;
 

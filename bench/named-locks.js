@@ -4,6 +4,7 @@ import { mkdtempSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Mutex } from 'latchwork';
 import lockfile from 'proper-lockfile';
+import { takeTurns } from './harness/guard-loop.js';
 
 const operations = 1000;
 
@@ -19,15 +20,7 @@ function prepare() {
   const options = { lockfilePath: join(directory, 'bench.lock') };
   const descriptor = openSync(join(directory, 'bench.flock'), 'w');
   return {
-    latchwork() {
-      let count = 0;
-      for (let turn = 0; turn < operations; turn++) {
-        const guard = mutex.acquireSync();
-        count++;
-        guard.release();
-      }
-      return count;
-    },
+    latchwork: () => takeTurns(mutex, operations),
     'flock (fs-ext)'() {
       const { LOCK_EX, LOCK_UN } = fsExt.constants;
       let count = 0;

@@ -1,5 +1,6 @@
 import { AtomicFloat64, AtomicInt32, addCounters, Mutex } from 'latchwork';
 import { loadAddon } from '../dist/backend/addon.js';
+import { takeTurns } from './harness/guard-loop.js';
 import { contendedCases } from './mutex-contention.js';
 
 const operations = 1000;
@@ -9,15 +10,7 @@ function uncontendedMutex() {
   const words = new Int32Array(new SharedArrayBuffer(4));
   const { lockMutex } = loadAddon().levels.scalar;
   return {
-    latchwork() {
-      let count = 0;
-      for (let turn = 0; turn < operations; turn++) {
-        const guard = mutex.acquireSync();
-        count++;
-        guard.release();
-      }
-      return count;
-    },
+    latchwork: () => takeTurns(mutex, operations),
     'bare Atomics'() {
       let count = 0;
       for (let turn = 0; turn < operations; turn++) {
